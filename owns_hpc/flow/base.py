@@ -1,0 +1,143 @@
+"""What every base flow offers: profiles with their derivatives, and the state of the edge."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from owns_hpc.arrays import RealArray
+from owns_hpc.flow.gas import Gas
+
+VARIABLES = ("u", "v", "w", "T", "p")
+SPLINE_DEGREE = 5
+
+
+class Derivatives(NamedTuple):
+    """A steady field and its derivatives. A plain 0.0 marks one that vanishes everywhere."""
+
+    value: RealArray | float
+    x: RealArray | float = 0.0
+    y: RealArray | float = 0.0
+    xx: RealArray | float = 0.0
+    xy: RealArray | float = 0.0
+    yy: RealArray | float = 0.0
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The base flow along one wall normal."""
+
+    y: RealArray
+    fields: dict[str, Derivatives]
+    curvature: float = 0.0  # positive on a convex wall
+    curvature_slope: float = 0.0
+
+    def __getitem__(self, variable: str) -> RealArray:
+        return np.broadcast_to(self.fields[variable].value, self.y.shape)
+
+    def parallel(self) -> "Profile":
+        """The profile as local stability theory sees it: no v, and no change along x."""
+        fields = {name: Derivatives(field.value, y=field.y, yy=field.yy) for name, field in self.fields.items()}
+        return replace(self, fields=fields | {"v": Derivatives(0.0)}, curvature_slope=0.0)
+
+
+class Edge(NamedTuple):
+    """The stream just outside the layer."""
+
+    u: float
+    w: float
+    sound_speed: float
+    diffusivity: float  # kinematic viscosity, in units of U and the reference length
+
+    @property
+    def mach(self) -> float:
+        """The Mach number of the velocity along x, M_2D."""
+        return self.u / self.sound_speed
+
+
+class BaseFlow(ABC):
+    """A steady layer, held as splines in eta = y / scale(x). Above them the fields go on linearly."""
+
+    gas: Gas
+    reynolds: float  # R; the inlet is at x = R
+    swept: bool  # whether w is anywhere nonzero
+    x_range: tuple[float, float]  # where the flow is known
+    ending = "the base flow ends"  # why it is not known further
+    uniform_edge = False  # whether the edge is known to be the same everywhere
+    _knots: RealArray
+    _uniform: tuple[str, ...] = ()  # variables that are the same everywhere
+
+    @abstractmethod
+    def r_delta(self, x: RealArray) -> RealArray:
+        """The local Reynolds number sqrt(U_e x / nu_e)."""
+
+    @abstractmethod
+    def x_at(self, r_delta: float) -> float:
+        """Where the local Reynolds number first reaches a value."""
+
+    @abstractmethod
+    def _scale(self, x: float) -> tuple[float, float, float]:
+        """The length that scales eta, and two derivatives along x."""
+
+    @abstractmethod
+    def _coefficients(self, x: float) -> RealArray:
+        """Spline coefficients in eta, (coefficient, x-derivative 0 to 2, variable)."""
+
+    def curvature(self, x: float) -> tuple[float, float]:
+        """The wall's curvature and its derivative along x."""
+        return 0.0, 0.0
+
+    def profile(self, x: float, y: RealArray) -> Profile:
+        """The flow at the heights `y` above the point `x`."""
+        scale, scale_x, scale_xx = self._scale(x)
+        eta = y / scale
+        plain, first, second = self._evaluate(self._coefficients(x), eta)
+        rate = scale_x / scale
+        eta_x, eta_xx = -rate * eta, (2 * rate**2 - scale_xx / scale) * eta
+        table = (
+            plain[0],
+            plain[1] + eta_x * first[0],
+            first[0] / scale,
+            plain[2] + eta_x * (2 * first[1] + eta_x * second) + eta_xx * first[0],
+            (first[1] + eta_x * second - rate * first[0]) / scale,
+            second / scale**2,
+        )
+        fields = {name: Derivatives(*(part[k] for part in table)) for k, name in enumerate(VARIABLES)}
+        fields |= {name: Derivatives(float(plain[0, VARIABLES.index(name), 0])) for name in self._uniform}
+        return Profile(y, fields, *self.curvature(x))
+
+    def edge(self, x: float) -> Edge:
+        """The outer stream at `x`."""
+        u, _, w, temperature, pressure = self._coefficients(x)[-1, 0]
+        density = pressure / (self.gas.pressure * temperature)
+        diffusivity = self.gas.viscosity(temperature) / (density * self.reynolds)
+        return Edge(float(u), float(w), float(np.sqrt(temperature) / self.gas.mach), float(diffusivity))
+
+    def thickness(self, x: float) -> float:
+        """The height above which u and w are within 1% of the edge speed of their edge values."""
+        y = np.linspace(0, self._knots[-1] * self._scale(x)[0], 400)
+        profile, edge = self.profile(x, y), self.edge(x)
+        defect = np.hypot(profile["u"] - edge.u, profile["w"] - edge.w) / np.hypot(edge.u, edge.w)
+        last = min(int(np.flatnonzero(defect > 0.01)[-1]), len(y) - 2)
+        return float(np.interp(0.01, defect[[last + 1, last]], y[[last + 1, last]]))
+
+    def _evaluate(self, coefficients: RealArray, eta: RealArray) -> tuple[RealArray, RealArray, RealArray]:
+        """The splines and two eta-derivatives, each with only the x-derivatives that it needs."""
+        top = self._knots[-1]
+        inside = eta < top
+        points = np.append(eta[inside], top)
+        source = np.where(inside, np.cumsum(inside) - 1, len(points) - 1)
+
+        def along_eta(order: int) -> RealArray:
+            needed = np.ascontiguousarray(coefficients[:, : 3 - order])
+            values = BSpline.construct_fast(self._knots, needed, SPLINE_DEGREE)(points, order)
+            return np.take(values.transpose(1, 2, 0), source, axis=2)
+
+        plain, first, second = along_eta(0), along_eta(1), along_eta(2)[0]
+        # Only v has a slope outside the layer; that of the others is the spline's noise.
+        level = [k for k, name in enumerate(VARIABLES) if name != "v"]
+        first[:, level] *= inside
+        plain[:2, 1] += first[:, 1] * np.maximum(eta - top, 0)
+        return plain, first, second * inside

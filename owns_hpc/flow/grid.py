@@ -1,0 +1,117 @@
+"""Malik's stretched grid, staggered, with its fourth-order differences.
+
+The normal velocity lives on the n_y faces, which are Malik's points. Everything else lives on n_y
+centres: the wall, then the points midway between faces. Staggering leaves no sawtooth pressure mode,
+whose eigenvalues would lie between the two families that the filter has to separate.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from math import factorial
+from typing import Literal
+
+import numpy as np
+
+from owns_hpc.arrays import IndexArray, RealArray
+
+STENCIL = 5
+
+# "cells" are the centres without the wall: the pressure needs no wall condition, so it is not given one.
+Nodes = Literal["faces", "centres", "cells"]
+
+
+def malik(fraction: RealArray, half: float, extent: float) -> RealArray:
+    """Map [0, 1] onto [0, extent] so that 1/2 goes to `half` (Malik 1990)."""
+    return half * extent * fraction / (extent - half - (extent - 2 * half) * fraction)
+
+
+def window_starts(points: int) -> IndexArray:
+    """The first of the five points that each point's stencil may use."""
+    return np.clip(np.arange(points) - 2, 0, points - STENCIL)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A wall-normal grid with half of its points below `y_half`."""
+
+    ny: int
+    y_half: float
+    y_max: float
+
+    @cached_property
+    def faces(self) -> RealArray:
+        return malik(self._fractions("faces"), self.y_half, self.y_max)
+
+    @cached_property
+    def centres(self) -> RealArray:
+        return malik(self._fractions("centres"), self.y_half, self.y_max)
+
+    @cached_property
+    def points(self) -> RealArray:
+        """The centres, then the faces."""
+        return np.concatenate([self.centres, self.faces])
+
+    def widths(self, nodes: Nodes) -> RealArray:
+        """Quadrature weights. The wall has none, since no equation of motion holds there."""
+        widths = 1 / self._metrics(nodes)[0]
+        widths[0] = 0
+        if nodes == "faces":
+            widths[-1] /= 2
+        return widths
+
+    def stencil(self, source: Nodes, target: Nodes, order: int) -> RealArray:
+        """Weights, (n_y, 5), that give a y-derivative on `target` from values on `source`.
+
+        Row j applies to the five points from `window_starts`.
+        """
+        value, first, second = _index_stencils(self.ny, source, target)
+        slope, bend = (metric[:, None] for metric in self._metrics(target))
+        return (value, slope * first, slope**2 * second + bend * first)[order]
+
+    def _fractions(self, nodes: Nodes) -> RealArray:
+        return _position(np.arange(self.ny), nodes) / (self.ny - 1)
+
+    def _metrics(self, nodes: Nodes) -> tuple[RealArray, RealArray]:
+        """First and second derivatives of the point index with respect to y."""
+        y = self.faces if nodes == "faces" else self.centres
+        stretch = self.y_max - 2 * self.y_half
+        denominator = self.y_half * self.y_max + stretch * y
+        slope = (self.ny - 1) * (self.y_max - self.y_half) * self.y_half * self.y_max / denominator**2
+        return slope, -2 * stretch * slope / denominator
+
+
+def _position(index: IndexArray, nodes: Nodes) -> RealArray:
+    return index.astype(float) if nodes == "faces" else np.maximum(index - 0.5, 0)
+
+
+@cache
+def _index_stencils(ny: int, source: Nodes, target: Nodes) -> RealArray:
+    """Weights for the value and two derivatives with respect to the point index, (3, n_y, 5)."""
+    weights = np.zeros((3, ny, STENCIL))
+    starts = window_starts(ny)
+    # Offsets of the centred stencil: five points on the same nodes, four across the stagger.
+    low = -1 if target == "faces" and source != "faces" else -2
+    high = 1 if source == "faces" and target != "faces" else 2
+    lowest = 1 if source == "cells" else 0
+    for row in (0, 1, 2, 3, ny - 2, ny - 1):
+        used = np.arange(row + low, row + high + 1)
+        if used[0] < lowest:
+            used = np.arange(lowest, STENCIL)
+        distances = _position(used, source) - _position(np.array(row), target)
+        taylor = np.array([distances**power / factorial(power) for power in range(len(used))])
+        for point, weight in zip(used, np.linalg.inv(taylor)[:, :3], strict=True):
+            for inside, share in _ghost(int(point), ny, source):
+                weights[:, row, inside - starts[row]] += share * weight
+    weights[:, 4 : ny - 2] = weights[:, 3:4]
+    weights[np.abs(weights) < 1e-13] = 0
+    return weights
+
+
+def _ghost(point: int, ny: int, nodes: Nodes) -> list[tuple[int, float]]:
+    """A point above the top as a sum of real ones: v goes on linearly, the rest is mirrored."""
+    top = ny - 1
+    if point <= top:
+        return [(point, 1.0)]
+    if nodes == "faces":
+        return [(top, 2.0), (2 * top - point, -1.0)]
+    return [(2 * top + 1 - point, 1.0)]

@@ -1,0 +1,68 @@
+"""The C kernel, which treats several shifts at once. It does not pivot, so every solve is checked."""
+
+import os
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.errors import InputError
+from owns_hpc.linalg import _band
+from owns_hpc.linalg.lapack import BandedLU
+from owns_hpc.linalg.solver import ShiftedSolver
+from owns_hpc.operators.banded import Pattern, Pencil, shifted
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+RESIDUAL_LIMIT = 1e-11
+_CACHE_LINE = 64
+
+
+def usable_kernels() -> dict[str, int]:
+    """Lanes by kernel, narrowest first, up to the one that OWNS_BAND_KERNEL names."""
+    kernels = dict(_band.available())
+    widest = os.environ.get("OWNS_BAND_KERNEL") or list(kernels)[-1]
+    if widest not in kernels:
+        raise InputError(f"OWNS_BAND_KERNEL is {widest!r}, but this processor runs only {', '.join(kernels)}.")
+    return {name: lanes for name, lanes in kernels.items() if lanes <= kernels[widest]}
+
+
+def _aligned(count: int) -> RealArray:
+    spare = np.empty(count + _CACHE_LINE // 8)
+    start = -spare.ctypes.data % _CACHE_LINE // 8
+    return spare[start : start + count]
+
+
+class BandSolver(ShiftedSolver):
+    """A shift whose residual is too large is solved again by LAPACK, and counted in `fallbacks`."""
+
+    def __init__(self, pattern: Pattern, comm: "Intracomm | None" = None) -> None:
+        super().__init__(pattern)
+        widths = list(usable_kernels().values())
+        self.batch = widths[-1]
+        self._widths = widths[1:] or widths  # the portable kernel is no faster than AVX2 at half the width
+        self._first = pattern.mask.argmax(axis=2).astype(np.uint8)
+        self._factors = _aligned(2 * self.batch * pattern.mask.size)
+        self._solutions = _aligned(2 * self.batch * pattern.size)
+
+    def factorise(self, pencil: Pencil, shifts: ComplexArray) -> None:
+        self._lanes = next(lanes for lanes in self._widths if lanes >= len(shifts))
+        self._pencil, self._shifts = pencil, np.ascontiguousarray(shifts, complex)
+        _band.factorise(self._lanes, self.pattern.block, pencil, self._first, self._shifts, self._factors)
+
+    def solve(self, rhs: ComplexArray, weights: ComplexArray) -> ComplexArray:
+        lanes, count, size = self._lanes, len(self._shifts), self.pattern.size
+        rhs, errors = np.ascontiguousarray(rhs, complex), np.empty(count)
+        problem = (lanes, self.pattern.block, self._pencil, self._first, self._shifts, self._factors)
+        _band.solve(*problem, rhs, self._solutions, errors)
+        solutions = self._solutions[: 2 * lanes * size].reshape(size, 2, lanes)
+        for lane in np.flatnonzero(~(errors <= RESIDUAL_LIMIT**2)):
+            self.fallbacks += 1
+            pivoted = BandedLU(self.pattern, shifted(self._pencil, self._shifts[lane])).solve(rhs)
+            # The spare lanes copy the last shift, and a NaN there would survive a weight of zero.
+            copies = slice(lane, lane + 1 if lane < count - 1 else lanes)
+            solutions[:, 0, copies], solutions[:, 1, copies] = pivoted.real[:, None], pivoted.imag[:, None]
+        mixing = np.zeros((2, lanes), complex)
+        mixing[0, :count], mixing[1, :count] = weights, 1j * weights
+        return (solutions.reshape(size, -1) @ mixing.view(float).reshape(-1, 2)).view(complex).ravel()

@@ -1,0 +1,138 @@
+/* Python's way in to band_kernel.h: builds a kernel for each instruction set, and checks the buffers. */
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#define STENCIL 5
+#define MAX_BLOCK 5
+
+typedef struct { double re, im; } number;
+
+typedef struct {
+    long points;
+    int block, count;
+    const number *a, *b, *shifts;
+    const unsigned char *first; /* each row's first nonzero column, within its window */
+    void *factors;
+} problem;
+
+static inline long window_start(long point, long points)
+{
+    return point < 2 ? 0 : point > points - 3 ? points - STENCIL : point - 2;
+}
+
+#define LANES 2
+#define TARGET
+#define NAME(name) portable_##name
+#include "band_kernel.h"
+
+#if defined(__x86_64__)
+#define LANES 4
+#define TARGET __attribute__((target("avx2,fma")))
+#define NAME(name) avx2_##name
+#include "band_kernel.h"
+
+#define LANES 8
+#define TARGET __attribute__((target("avx512f,fma")))
+#define NAME(name) avx512_##name
+#include "band_kernel.h"
+#endif
+
+typedef struct {
+    const char *name;
+    int lanes;
+    void (*factorise)(const problem *);
+    void (*solve)(const problem *, const number *, void *, double *);
+} kernel;
+
+static kernel kernels[3];
+static int kernel_count;
+
+static void find_kernels(void)
+{
+    kernel_count = 0;
+    kernels[kernel_count++] = (kernel){"portable", 2, portable_factorise, portable_solve};
+#if defined(__x86_64__)
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        kernels[kernel_count++] = (kernel){"avx2", 4, avx2_factorise, avx2_solve};
+    if (__builtin_cpu_supports("avx512f"))
+        kernels[kernel_count++] = (kernel){"avx512", 8, avx512_factorise, avx512_solve};
+#endif
+}
+
+enum { PENCIL, FIRST, SHIFTS, FACTORS, RHS, SOLUTION, ERRORS, BUFFERS };
+
+/* Fills in the problem and returns its kernel, or sets an exception if the sizes disagree. */
+static const kernel *describe(problem *p, int lanes, int block, const Py_buffer *buffers, int solving)
+{
+    const kernel *chosen = NULL;
+    for (int k = 0; k < kernel_count; k++)
+        if (kernels[k].lanes == lanes)
+            chosen = &kernels[k];
+    const Py_ssize_t rows = buffers[FIRST].len, unit = sizeof(number), count = buffers[SHIFTS].len / unit;
+    int valid = chosen && (block == 4 || block == 5) && rows % block == 0 && rows / block >= STENCIL;
+    const Py_ssize_t entries = valid ? rows * STENCIL * block : 0;
+    valid = valid && count >= 1 && count <= lanes && buffers[PENCIL].len == 2 * entries * unit
+            && buffers[FACTORS].len >= entries * lanes * unit;
+    if (solving)
+        valid = valid && buffers[RHS].len == rows * unit && buffers[SOLUTION].len >= rows * lanes * unit
+                && buffers[ERRORS].len >= count * (Py_ssize_t)sizeof(double);
+    if (!valid) {
+        PyErr_SetString(PyExc_ValueError, "the lanes, block size and buffer lengths do not fit together");
+        return NULL;
+    }
+    const number *pencil = buffers[PENCIL].buf;
+    *p = (problem){rows / block, block, (int)count, pencil, pencil + entries,
+                   buffers[SHIFTS].buf, buffers[FIRST].buf, buffers[FACTORS].buf};
+    return chosen;
+}
+
+static PyObject *run(PyObject *args, int solving)
+{
+    Py_buffer b[BUFFERS];
+    int lanes, block;
+    if (!PyArg_ParseTuple(args, solving ? "iiy*y*y*w*y*w*w*" : "iiy*y*y*w*", &lanes, &block, &b[PENCIL],
+                          &b[FIRST], &b[SHIFTS], &b[FACTORS], &b[RHS], &b[SOLUTION], &b[ERRORS]))
+        return NULL;
+    problem p;
+    const kernel *chosen = describe(&p, lanes, block, b, solving);
+    if (chosen && solving)
+        chosen->solve(&p, b[RHS].buf, b[SOLUTION].buf, b[ERRORS].buf);
+    else if (chosen)
+        chosen->factorise(&p);
+    for (int k = 0; k < (solving ? BUFFERS : RHS); k++)
+        PyBuffer_Release(&b[k]);
+    return chosen ? Py_NewRef(Py_None) : NULL;
+}
+
+static PyObject *factorise(PyObject *module, PyObject *args) { return run(args, 0); }
+
+static PyObject *solve(PyObject *module, PyObject *args) { return run(args, 1); }
+
+static PyObject *available(PyObject *module, PyObject *unused)
+{
+    PyObject *list = PyList_New(kernel_count);
+    for (int k = 0; list && k < kernel_count; k++) {
+        PyObject *item = Py_BuildValue("si", kernels[k].name, kernels[k].lanes);
+        if (item)
+            PyList_SET_ITEM(list, k, item);
+        else
+            Py_CLEAR(list);
+    }
+    return list;
+}
+
+static PyMethodDef methods[] = {
+    {"available", available, METH_NOARGS, "Name and lanes of each kernel that this processor runs."},
+    {"factorise", factorise, METH_VARARGS, "Factorise B - i alpha A for each shift alpha."},
+    {"solve", solve, METH_VARARGS, "Solve with the factors, and give each shift's squared relative residual."},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_band", .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__band(void)
+{
+    find_kernels();
+    return PyModule_Create(&definition);
+}

@@ -1,0 +1,102 @@
+"""Eigenvalues of the local problem (B - i alpha A - alpha^2 C) q = 0, near where they are wanted."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.linalg.lapack import BandedLU
+from owns_hpc.linalg.solver import SingularShiftError
+from owns_hpc.operators.banded import Pattern, Pencil, fold, shifted
+
+
+class Mode(NamedTuple):
+    alpha: complex
+    vector: ComplexArray
+
+
+def refine(pattern: Pattern, operators: ComplexArray, start: Mode, tolerance: float = 1e-6) -> Mode | None:
+    """Newton's iteration from an approximate mode, or None if it does not settle.
+
+    `operators` is A, B and C, or a pencil. The error left is about the square of `tolerance`.
+    """
+    alpha, vector = start
+    for _ in range(10):
+        pencil = fold(operators, alpha) if len(operators) == 3 else operators
+        try:
+            factors = BandedLU(pattern, shifted(pencil, alpha))
+        except SingularShiftError:
+            alpha *= 1 + 1e-12
+            continue
+        for _ in range(2):
+            vector = vector / np.linalg.norm(vector)
+            previous, vector = vector, factors.solve(pattern.multiply(pencil[0], vector))
+        change = -1j / complex(np.vdot(previous, vector))
+        alpha += change
+        if abs(change) <= tolerance * abs(alpha):
+            return Mode(alpha, vector / np.linalg.norm(vector))
+    return None
+
+
+def survey(pattern: Pattern, pencil: Pencil, shifts: Sequence[complex], start: ComplexArray, scale: RealArray) -> list[Mode]:
+    """Rough modes near any of the shifts, from one rational Krylov space. `scale` weights its norm.
+
+    This sees a whole stretch of the plane for the price of one factorisation a shift.
+    """
+    factors = [BandedLU(pattern, shifted(pencil, shift)) for shift in shifts]
+    depth = max(4, 32 // len(shifts))
+    basis = np.zeros((depth * len(shifts), pattern.size), complex)
+    vector = start
+    for k in range(len(basis)):
+        scaled = scale * factors[k % len(shifts)].solve(pattern.multiply(pencil[0], vector))
+        for _ in range(2):
+            scaled -= (basis[:k] @ scaled.conj()).conj() @ basis[:k]
+        basis[k] = scaled / np.linalg.norm(scaled)
+        vector = basis[k] / scale
+    middle = len(shifts) // 2
+    images = scale[:, None] * factors[middle].solve(pattern.multiply(pencil[0], basis.T / scale[:, None]))
+    values, mixtures = np.linalg.eig(basis.conj() @ images)
+    vectors = basis.T @ mixtures
+    residuals = np.linalg.norm(images @ mixtures - vectors * values, axis=0) / np.abs(values)
+    return [Mode(shifts[middle] - 1j / values[k], vectors[:, k] / scale) for k in np.flatnonzero(residuals < 0.03)]
+
+
+def nearest_modes(pattern: Pattern, pencil: Pencil, shift: complex, count: int, use_slepc: bool) -> list[Mode]:
+    """The modes nearest a shift, nearest first, by shift-invert Arnoldi in SLEPc or in SciPy's ARPACK."""
+    if use_slepc:
+        from owns_hpc.linalg.slepc import shift_invert
+
+        modes = [Mode(*pair) for pair in shift_invert(pattern, pencil, shift, count)]
+    else:
+        modes = _arpack(pattern, pencil, shift, count)
+    return sorted(modes, key=lambda mode: abs(mode.alpha - shift))[:count]
+
+
+def _arpack(pattern: Pattern, pencil: Pencil, shift: complex, count: int) -> list[Mode]:
+    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
+    factors = BandedLU(pattern, shifted(pencil, shift))
+    inverse = LinearOperator((pattern.size,) * 2, lambda q: factors.solve(pattern.multiply(pencil[0], q)), dtype=complex)
+    try:
+        values, vectors = eigs(inverse, count, v0=np.ones(pattern.size, complex), tol=1e-9, maxiter=50)
+    except ArpackNoConvergence as partial:
+        values, vectors = partial.eigenvalues, partial.eigenvectors
+    return [Mode(shift - 1j / value, vector) for value, vector in zip(values, vectors.T, strict=True)]
+
+
+def all_eigenvalues(a: ComplexArray, b: ComplexArray, finite: int, use_slepc: bool) -> ComplexArray:
+    """The `finite` smallest alpha of the dense pencil B q = i alpha A q, by QZ.
+
+    The rest belong to the wall rows. They are infinite, but QZ may give them as huge numbers.
+    """
+    if use_slepc:
+        from owns_hpc.linalg.slepc import qz
+
+        values = qz(a, b)
+    else:
+        from scipy.linalg import eigvals
+
+        values = eigvals(b, a)
+    values = values[np.isfinite(values)]
+    return -1j * values[np.argsort(np.abs(values))[:finite]]

@@ -1,0 +1,161 @@
+"""The poles of consecutive stations, dealt out among the ranks.
+
+A task is one solver batch of one station's shifts. Tasks go round the teams in order, and a team is
+`ranks_per_pole` ranks. In each round every team factorises one task at the same time, even if the task
+belongs to a station that the march has not reached. So a team holds a single batch of factors, and
+ranks beyond one station's batches still help.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+
+from owns_hpc.arrays import ComplexArray
+from owns_hpc.errors import NumericalError
+from owns_hpc.linalg.ranks import on_each
+from owns_hpc.linalg.solver import make_solver
+from owns_hpc.operators.banded import Pattern, Pencil, shifted
+from owns_hpc.timing import Costs
+
+
+class ShiftedSystems(NamedTuple):
+    """One station's solves: the sum of weights times (B - i shifts A)^-1 rhs is wanted."""
+
+    pencil: Pencil
+    shifts: ComplexArray
+    weights: ComplexArray
+    source: ComplexArray | None = None  # a forcing, to be added to the right-hand side
+
+
+class _Task(NamedTuple):
+    station: int
+    shifts: slice
+
+
+class Resolvents:
+    """Every method is collective over `comm`."""
+
+    def __init__(self, comm: MPI.Intracomm, pattern: Pattern, solver: str, ranks_per_pole: int, costs: Costs) -> None:
+        self.comm, self.pattern, self.costs = comm, pattern, costs
+        self._team_of = np.arange(comm.size) // ranks_per_pole
+        self._team, self._teams = int(self._team_of[comm.rank]), int(self._team_of[-1]) + 1
+        self._team_comm = comm.Split(self._team)
+        self.solver = on_each(comm, lambda: make_solver(solver, pattern, self._team_comm))
+        # Processors may differ between nodes, and every rank must cut the same tasks.
+        self._batch: int = comm.allreduce(self.solver.batch, MPI.MIN)
+        self._inbox = np.empty(0, complex)
+
+    def close(self) -> None:
+        self.solver.close()
+        self._team_comm.Free()
+
+    def load(self, mine: ShiftedSystems | None, counts: Sequence[int], forced: bool = False) -> None:
+        """Start a window in which rank k has prepared station k, which has `counts[k]` shifts."""
+        batch = self._batch
+        self._tasks = [
+            _Task(station, slice(start, min(start + batch, count)))
+            for station, count in enumerate(counts)
+            for start in range(0, count, batch)
+        ]
+        self._first_task = np.cumsum([0] + [-(-count // batch) for count in counts]).tolist()
+        self._held, self._failure = -1, ""
+        with self.costs.timing("exchange"):
+            self._systems = self._exchange(mine, counts, forced)
+
+    def weighted_sum(self, station: int, history: ComplexArray) -> ComplexArray:
+        """The station's sum for the right-hand side A history + source, with one Allreduce."""
+        total = np.zeros(self.pattern.size, complex)
+        rhs = None
+        for index in range(self._first_task[station], self._first_task[station + 1]):
+            if self._take_turn(index):
+                systems = self._systems[station]
+                rhs = self._rhs(systems, history) if rhs is None else rhs
+                total += self._solve(rhs, systems.weights[self._tasks[index].shifts])
+        return self._reduce(total)
+
+    def product(self, station: int, history: ComplexArray, zeros: ComplexArray) -> ComplexArray:
+        """Solve at the first shift, then apply (B - i shift A)^-1 (B - i zero A) for each zero in turn.
+
+        Each stage needs the last one's result, so there is an Allreduce for each. Shifts beyond the
+        zeros are added as in `weighted_sum`.
+        """
+        state = history
+        for index in range(self._first_task[station], self._first_task[station + 1]):
+            mine, shifts = self._take_turn(index), self._tasks[index].shifts
+            for k in range(shifts.start, shifts.stop):
+                part, is_factor = np.zeros(self.pattern.size, complex), 0 < k <= len(zeros)
+                if mine:
+                    systems = self._systems[station]
+                    rhs = self._times(shifted(systems.pencil, zeros[k - 1]), state) if is_factor else self._rhs(systems, history)
+                    part = self._solve(rhs, np.where(np.arange(shifts.start, shifts.stop) == k, systems.weights[k], 0))
+                state = self._reduce(part) + (state if k > len(zeros) else 0)
+        return state
+
+    def _take_turn(self, index: int) -> bool:
+        """Factorise this team's task in the same round as task `index`, and say if they are the same."""
+        own = index - index % self._teams + self._team
+        if own != self._held and own < len(self._tasks):
+            self._held, self._failure = own, ""
+            systems, shifts = self._systems[self._tasks[own].station], self._tasks[own].shifts
+            with self.costs.timing("factorise"):
+                self._guarded(lambda: self.solver.factorise(systems.pencil, systems.shifts[shifts]))
+            self._count("factorisations", shifts.stop - shifts.start)
+        return own == index
+
+    def _solve(self, rhs: ComplexArray, weights: ComplexArray) -> ComplexArray:
+        with self.costs.timing("solve"):
+            solution = self._guarded(lambda: self.solver.solve(rhs, weights))
+        self._count("solves", int(np.count_nonzero(weights)))
+        return np.full(self.pattern.size, np.nan + 0j) if solution is None else solution
+
+    def _guarded(self, work: Callable[[], ComplexArray | None]) -> ComplexArray | None:
+        """A failure must wait for the next Allreduce, or the other ranks would hang in it."""
+        try:
+            return None if self._failure else work()
+        except NumericalError as error:
+            self._failure = str(error)
+            return None
+
+    def _reduce(self, part: ComplexArray) -> ComplexArray:
+        with self.costs.timing("allreduce"):
+            self.comm.Allreduce(MPI.IN_PLACE, part)
+        if not np.isfinite(part.sum()):
+            raise NumericalError(next(filter(None, self.comm.allgather(self._failure)), "the state is not finite"))
+        return part
+
+    def _rhs(self, systems: ShiftedSystems, history: ComplexArray) -> ComplexArray:
+        rhs = self._times(systems.pencil[0], history)
+        return rhs if systems.source is None else rhs + systems.source
+
+    def _times(self, matrix: ComplexArray, vector: ComplexArray) -> ComplexArray:
+        self.costs.counts["products"] += 1
+        with self.costs.timing("product"):
+            return self.pattern.multiply(matrix, vector)
+
+    def _count(self, name: str, count: int) -> None:
+        self.costs.counts[name] += count if self._team_comm.rank == 0 else 0
+
+    def _exchange(self, mine: ShiftedSystems | None, counts: Sequence[int], forced: bool) -> dict[int, ShiftedSystems]:
+        """Send this rank's station to the ranks with a task in it, and receive the stations needed here."""
+        rank, entries, size = self.comm.rank, 2 * self.pattern.mask.size, self.pattern.size
+        needed = sorted({task.station for task in self._tasks[self._team :: self._teams]} - {rank})
+        room = entries + 2 * max(counts) + size
+        if len(self._inbox) < room * len(needed):
+            self._inbox = np.empty(room * len(needed), complex)
+        systems, requests = {}, []
+        for slot, station in enumerate(needed):
+            message, count = self._inbox[slot * room : (slot + 1) * room], counts[station]
+            pencil, rest = message[:entries].reshape(2, *self.pattern.mask.shape), message[entries:]
+            requests += [self.comm.Irecv(pencil, station, tag=0), self.comm.Irecv(rest, station, tag=1)]
+            source = rest[2 * count : 2 * count + size] if forced else None
+            systems[station] = ShiftedSystems(pencil, rest[:count], rest[count : 2 * count], source)
+        if mine is not None:
+            systems[rank] = mine
+            rest = np.concatenate([part for part in mine[1:] if part is not None])
+            teams = np.arange(self._first_task[rank], self._first_task[rank + 1]) % self._teams
+            for other in set(np.flatnonzero(np.isin(self._team_of, teams)).tolist()) - {rank}:
+                requests += [self.comm.Isend(mine.pencil, other, tag=0), self.comm.Isend(rest, other, tag=1)]
+        MPI.Request.Waitall(requests)
+        return systems

@@ -1,0 +1,69 @@
+"""SLEPc's shift-invert and QZ solvers, each on the calling rank alone."""
+
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from owns_hpc.arrays import ComplexArray
+from owns_hpc.errors import InputError
+from owns_hpc.linalg.petsc import PETSc, RowBlock, require_complex_mumps
+from owns_hpc.linalg.solver import SingularShiftError
+from owns_hpc.operators.banded import Pattern, Pencil
+
+try:
+    from slepc4py import SLEPc
+except ImportError as error:
+    raise InputError(f"slepc4py cannot be imported ({error}). Run `make setup`, or use --solver band.") from None
+
+
+def _eigensolver(cleanup: ExitStack, a: Any, b: Any) -> Any:
+    solver = SLEPc.EPS().create(MPI.COMM_SELF)
+    for item in (a, b, solver):
+        cleanup.callback(item.destroy)
+    solver.setOptionsPrefix("owns_eigen_")
+    solver.setOperators(b, a)
+    solver.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
+    return solver
+
+
+def shift_invert(pattern: Pattern, pencil: Pencil, shift: complex, count: int) -> list[tuple[complex, ComplexArray]]:
+    """The eigenpairs near `shift` that converge, by Krylov-Schur with MUMPS."""
+    require_complex_mumps()
+    position, row, column = pattern.entries
+    rows = RowBlock(pattern.size, range(pattern.size), row, column, MPI.COMM_SELF)
+    a, b = (rows.matrix(matrix.ravel()[position]) for matrix in pencil)
+    with ExitStack() as cleanup:
+        solver = _eigensolver(cleanup, a, b)
+        solver.setDimensions(count)
+        solver.setTarget(1j * shift)
+        solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
+        solver.setTolerances(1e-9, 50)
+        solver.getST().setType(SLEPc.ST.Type.SINVERT)
+        ksp = solver.getST().getKSP()
+        ksp.setType("preonly")
+        ksp.getPC().setType("lu")
+        ksp.getPC().setFactorSolverType("mumps")
+        solver.setFromOptions()
+        try:
+            solver.solve()
+        except PETSc.Error as error:
+            raise SingularShiftError(f"SLEPc's shift-invert at alpha = {shift:.6g} gave error {error.ierr}") from None
+        vector = a.createVecRight()
+        cleanup.callback(vector.destroy)
+        return [
+            (-1j * solver.getEigenpair(k, vector), np.array(vector.getArray(readonly=True)))
+            for k in range(solver.getConverged())
+        ]
+
+
+def qz(a: ComplexArray, b: ComplexArray) -> ComplexArray:
+    """Every eigenvalue of the dense pencil (B, A). With its default transform, SLEPc's LAPACK solver is QZ."""
+    require_complex_mumps()
+    matrices = [PETSc.Mat().createDense(m.shape, array=np.asfortranarray(m), comm=MPI.COMM_SELF) for m in (a, b)]
+    with ExitStack() as cleanup:
+        solver = _eigensolver(cleanup, *matrices)
+        solver.setType(SLEPc.EPS.Type.LAPACK)
+        solver.solve()
+        return np.array([solver.getEigenvalue(k) for k in range(solver.getConverged())])

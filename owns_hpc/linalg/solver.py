@@ -1,0 +1,60 @@
+"""The interface of the shifted solvers, and their look-up by name."""
+
+from abc import ABC, abstractmethod
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from owns_hpc.arrays import ComplexArray
+from owns_hpc.errors import NumericalError
+from owns_hpc.operators.banded import Pattern, Pencil
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+# Imported on demand, so that a march pays only for the libraries that it uses.
+_CLASSES = {"mumps": "MumpsSolver", "lapack": "LapackSolver", "band": "BandSolver"}
+
+
+class SingularShiftError(NumericalError):
+    """A shift fell on an eigenvalue, or the matrix holds no numbers."""
+
+    def __init__(self, detail: str) -> None:
+        super().__init__(detail if detail.startswith("a factorisation") else f"a factorisation is singular ({detail})")
+
+
+class ShiftedSolver(ABC):
+    """Solves (B - i alpha A) x = r for a batch of shifts alpha. It holds one batch at a time."""
+
+    batch = 1  # the most shifts that one call of `factorise` takes
+    fallbacks = 0  # how many shifts needed a second, safer attempt
+
+    def __init__(self, pattern: Pattern, comm: "Intracomm | None" = None) -> None:
+        self.pattern = pattern
+
+    @abstractmethod
+    def factorise(self, pencil: Pencil, shifts: ComplexArray) -> None:
+        """Factorise for each shift. The pencil must not change until the next call."""
+
+    @abstractmethod
+    def solve(self, rhs: ComplexArray, weights: ComplexArray) -> ComplexArray:
+        """The weighted sum of the solutions. Ranks that share a solver each return their own part of it."""
+
+    def close(self) -> None:  # noqa: B027 (most solvers hold nothing but arrays)
+        """Free what the garbage collector cannot."""
+
+
+def make_solver(name: str, pattern: Pattern, comm: "Intracomm | None" = None) -> ShiftedSolver:
+    """The solver of that name. Only "mumps" can spread a matrix over the ranks of `comm`."""
+    solver: ShiftedSolver = getattr(import_module(f"owns_hpc.linalg.{name}"), _CLASSES[name])(pattern, comm)
+    return solver
+
+
+def has_petsc() -> bool:
+    """Whether petsc4py and slepc4py are installed. It imports neither."""
+    return bool(find_spec("petsc4py") and find_spec("slepc4py"))
+
+
+def has_band() -> bool:
+    """Whether the C kernel was compiled."""
+    return find_spec("owns_hpc.linalg._band") is not None

@@ -1,0 +1,111 @@
+"""The parallel stability problem at one station, and the tests that tell its modes apart."""
+
+from functools import cached_property
+
+import numpy as np
+
+from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.linalg.eigen import Mode, refine, survey
+from owns_hpc.operators.banded import fold
+from owns_hpc.operators.states import resample
+from owns_hpc.operators.system import System
+
+
+class LocalProblem:
+    """Local stability theory at `x`."""
+
+    def __init__(self, system: System, x: float) -> None:
+        self.system, self.x = system, x
+        self.profile = system.profile(x).parallel()
+        self.operators = system.operators(self.profile)
+        self.thickness = system.flow.thickness(x)
+        self.edge = system.flow.edge(x)
+
+    @cached_property
+    def heights(self) -> RealArray:
+        """The height of each unknown, in layer thicknesses."""
+        return self.system.heights() / self.thickness
+
+    @cached_property
+    def scale(self) -> RealArray:
+        """Weights for comparing shapes: energy, with the stream far above the layer played down."""
+        weights = self.system.flux_weights(self.profile).reshape(self.system.shape).copy()
+        weights[0] = weights[1]
+        return np.sqrt(weights / (1 + (self.heights / 2) ** 2)).ravel()
+
+    def refine(self, start: Mode, tolerance: float = 1e-4) -> Mode | None:
+        return refine(self.system.pattern, self.operators, start, tolerance)
+
+    def survey(self, shifts: list[complex], start: ComplexArray | None = None, about: complex | None = None) -> list[Mode]:
+        """Rough modes near the shifts, with C folded about `about` or the middle shift."""
+        if start is None:
+            inside = np.exp(-(self.heights**2))
+            start = (inside * np.exp(1j * self.heights * np.arange(1, inside.shape[1] + 1))).ravel()
+        pencil = fold(self.operators, shifts[len(shifts) // 2] if about is None else about)
+        return survey(self.system.pattern, pencil, shifts, start, self.scale)
+
+    def adopt(self, vector: ComplexArray, heights: RealArray) -> ComplexArray:
+        """Another station's or grid's vector, stretched with the layer onto this one."""
+        return resample(vector, heights, self.heights)
+
+    def likeness(self, first: ComplexArray, second: ComplexArray) -> float:
+        """The cosine of the angle between two shapes."""
+        first, second = self.scale * first, self.scale * second
+        return float(abs(np.vdot(first, second)) / (np.linalg.norm(first) * np.linalg.norm(second)))
+
+    def spill(self, mode: Mode) -> float:
+        """The largest vorticity or entropy outside the layer, over the largest inside.
+
+        It is small for a mode of the layer, and of order one on those continuous branches.
+        """
+        fields = dict(zip(self.system.variables, mode.vector.reshape(self.system.shape).T, strict=True))
+        y, gas = self.system.grid.centres, self.system.flow.gas
+        pressure = fields["p"] * gas.pressure * self.profile["T"][-1] / self.profile["p"][-1]  # over the density
+        intrinsic = mode.alpha * self.edge.u + self.system.wave.beta * self.edge.w - self.system.wave.omega
+        # What is left of u and T once the part that belongs to sound is taken away.
+        vortical = np.abs(fields["u"] + mode.alpha * pressure / (intrinsic or 1e-300))
+        entropic = np.abs(fields["T"] - gas.heating * pressure) / self.profile["T"][-1]
+        outside = y > min(2 * self.thickness, y[-3])
+        inside = max(np.abs(fields["u"][~outside]).max(), np.abs(fields["T"][~outside]).max() / self.profile["T"][-1])
+        return float(max(vortical[outside].max(), entropic[outside].max()) / inside)
+
+    def decay_rate(self, alpha: complex) -> float:
+        """How fast an inviscid wave of this wavenumber dies away with height in the free stream."""
+        wave, edge = self.system.wave, self.edge
+        intrinsic = alpha * edge.u + wave.beta * edge.w - wave.omega
+        return float(np.sqrt(complex(alpha**2 + wave.beta**2 - (intrinsic / edge.sound_speed) ** 2)).real)
+
+    def decays(self, mode: Mode) -> bool:
+        """Whether a mode is discrete: its pressure dies away, and it leaves no wake outside."""
+        pressure = np.abs(mode.vector.reshape(self.system.shape)[:, -1])
+        far = self.system.grid.centres >= 0.6 * self.system.grid.centres[-1]
+        return bool(pressure[far].max() < 0.05 * pressure.max()) and self.spill(mode) < 0.05
+
+    def travels_downstream(self, mode: Mode, operators: ComplexArray | None = None) -> bool:
+        """Briggs' test: follow alpha as omega gains an imaginary part, and see which side it ends on.
+
+        `operators` are those that the mode belongs to, if not this problem's own.
+        """
+        operators = self.operators if operators is None else operators
+        wavenumber = np.hypot(mode.alpha.real, self.system.wave.beta)
+        # No instability grows faster than this, so every downstream wave has crossed the axis by then.
+        fastest = 0.2 * wavenumber * self.edge.u
+        slope = self._frequency_slope
+        previous, current, last, rise = mode, mode, 0.0, fastest / 256
+        while rise <= fastest:
+            raised = operators.copy()
+            raised[1] += 1j * rise * slope
+            guess = current.alpha + (current.alpha - previous.alpha) * (rise - last) / (0.75 * last or 1)
+            found = refine(self.system.pattern, raised, Mode(guess, current.vector), 1e-3)
+            if found is None:
+                break
+            if found.alpha.imag > max(current.alpha.imag, 0):
+                return True
+            if found.alpha.imag < current.alpha.imag and found.alpha.imag < 0:
+                return False
+            previous, current, last, rise = current, found, rise, 4 * rise
+        return current.alpha.imag > 0
+
+    @cached_property
+    def _frequency_slope(self) -> ComplexArray:
+        return self.system.frequency_slope(self.profile)

@@ -1,0 +1,116 @@
+"""The compressible Navier-Stokes equations over a curved wall, linearised by differentiating them.
+
+x runs along the wall, y along its normal and z along the span. A length along x at height y is
+(1 + curvature y) dx, and the suffix s marks a derivative with respect to that length.
+"""
+
+from owns_hpc.flow.base import Profile
+from owns_hpc.flow.gas import Gas
+from owns_hpc.operators.dual import Dual, Number
+
+
+class _Metric:
+    """Geometry at each height. On a flat wall these are plain numbers and their terms drop out."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.shrink: Number = 1.0  # dx / ds
+        self.shrink_s: Number = 0.0
+        self.bend: Number = 0.0  # curvature of the lines of constant y
+        self.bend_s: Number = 0.0
+        if profile.curvature or profile.curvature_slope:
+            self.shrink = 1 / (1 + profile.curvature * profile.y)
+            self.bend = profile.curvature * self.shrink
+            self.bend_s = profile.curvature_slope * self.shrink**3
+            self.shrink_s = -profile.y * self.bend_s
+
+
+class _Field:
+    """One variable, base flow plus disturbance, with the derivatives that the equations use."""
+
+    def __init__(self, name: str, profile: Profile, metric: _Metric, disturbed: bool, spanwise: bool) -> None:
+        steady = profile.fields[name]
+
+        def derivative(which: str) -> Dual:
+            present = disturbed and (spanwise or "z" not in which)
+            return Dual(getattr(steady, which or "value", 0.0), {(name, which): 1.0} if present else {})
+
+        self.value, self.t = derivative(""), derivative("t")
+        self.y, self.yy, self.yz = derivative("y"), derivative("yy"), derivative("yz")
+        self.z, self.zz = derivative("z"), derivative("zz")
+        self.s, self.sy, self.sz = (derivative(which) * metric.shrink for which in ("x", "xy", "xz"))
+        self._x, self._xx, self._metric = derivative("x"), derivative("xx"), metric
+
+    @property
+    def ss(self) -> Dual:
+        return self._xx * self._metric.shrink**2 + self._x * self._metric.shrink_s
+
+    def laplacian(self) -> Dual:
+        return self.ss + self.yy + self.zz + self.y * self._metric.bend
+
+
+def navier_stokes(
+    profile: Profile, gas: Gas, reynolds: float, variables: tuple[str, ...], spanwise: bool
+) -> dict[str, Dual]:
+    """The equation that goes with each variable: momentum, energy for T, and continuity for p.
+
+    Each result holds the steady residual as its value, and the linearised terms as its slopes.
+    Only `variables` are disturbed, and they vary along the span only if `spanwise`.
+    """
+    metric = _Metric(profile)
+    k, k_s = metric.bend, metric.bend_s
+    u, v, w, temperature, p = (_Field(name, profile, metric, name in variables, spanwise) for name in "uvwTp")
+
+    def material(field: _Field) -> Dual:
+        return field.t + u.value * field.s + v.value * field.y + w.value * field.z
+
+    inverse_temperature = temperature.value.reciprocal()
+    density = p.value * inverse_temperature * (1 / gas.pressure)
+    mu, mu_slope, mu_bend = (part / reynolds for part in gas.viscosity_derivatives(temperature.value.value))
+    viscosity = temperature.value.chain(mu, mu_slope)
+    viscosity_slope = temperature.value.chain(mu_slope, mu_bend)
+    viscosity_s, viscosity_y, viscosity_z = (
+        viscosity_slope * slope for slope in (temperature.s, temperature.y, temperature.z)
+    )
+
+    stretch_s = u.s + v.value * k
+    divergence = stretch_s + v.y + w.z
+    shear_sy, shear_sz, shear_yz = u.y + v.s - u.value * k, w.s + u.z, w.y + v.z
+    second = gas.bulk_viscosity - 2 / 3  # the second viscosity over the first
+    dilatation = divergence * second
+
+    def viscous(laplacian: Dual, divergence_slope: Dual, *strain: Dual) -> Dual:
+        """One component of the divergence of the stress, from its row of the strain tensor."""
+        uniform = viscosity * (laplacian + divergence_slope * (1 + second))
+        return uniform + viscosity_s * strain[0] + viscosity_y * strain[1] + viscosity_z * strain[2]
+
+    force_s = viscous(
+        u.laplacian() - u.value * k**2 + v.s * (2 * k) + v.value * k_s,
+        u.ss + v.sy + v.s * k + v.value * k_s + w.sz,
+        *(stretch_s * 2.0 + dilatation, shear_sy, shear_sz),
+    )
+    force_y = viscous(
+        v.laplacian() - v.value * k**2 - u.s * (2 * k) - u.value * k_s,
+        u.sy - u.s * k + v.yy + v.y * k - v.value * k**2 + w.yz,
+        *(shear_sy, v.y * 2.0 + dilatation, shear_yz),
+    )
+    dissipation = (stretch_s.square() + v.y.square() + w.z.square()) * 2.0 + divergence.square() * second
+    dissipation = dissipation + shear_sy.square() + shear_sz.square() + shear_yz.square()
+    conduction = viscosity * temperature.laplacian() + viscosity_s * temperature.s + viscosity_y * temperature.y
+    heating_rate, compression_rate = material(temperature), material(p)
+
+    equations = {
+        "u": density * (material(u) + u.value * (v.value * k)) + p.s - force_s,
+        "v": density * (material(v) - u.value * (u.value * k)) + p.y - force_y,
+        "T": density * heating_rate
+        - (compression_rate + viscosity * dissipation) * gas.heating
+        - (conduction + viscosity_z * temperature.z) * (1 / gas.prandtl),
+        "p": compression_rate * p.value.reciprocal() - heating_rate * inverse_temperature + divergence,
+    }
+    if "w" in variables:
+        force_z = viscous(
+            w.laplacian(),
+            u.sz + v.yz + v.z * k + w.zz,
+            *(shear_sz, shear_yz, w.z * 2.0 + dilatation),
+        )
+        equations["w"] = density * material(w) + p.z - force_z
+    return equations

@@ -1,0 +1,46 @@
+"""The placement that serves every regime: put each parameter where the filter is worst."""
+
+import numpy as np
+
+from owns_hpc.arrays import ComplexArray
+from owns_hpc.rational.branches import LocalSpectrum
+from owns_hpc.rational.filter import Parameters
+from owns_hpc.rational.targets import Stepping, targets
+
+MOST_POLES = 300
+_FEWEST_POLES = 6
+
+
+def sample_count(order: int | None) -> int:
+    """Points on each branch. With too few, the filter is exact on them and wrong in between."""
+    return max(90, 2 * (order or 0))
+
+
+def automatic(spectrum: LocalSpectrum, stepping: Stepping, order: int | None) -> Parameters:
+    """`order` pairs, or if it is None the fewest that meet every target. The mode is the first."""
+    goal = targets(spectrum, stepping, sample_count(order))
+    points = np.concatenate([goal.downstream, goal.upstream])
+    split = len(goal.downstream)
+    # log |R| over its limit downstream, and log |1 / R| over its limit upstream.
+    excess = -np.log(np.concatenate([goal.downstream_limits, goal.upstream_limits]))
+    sign = np.where(np.arange(len(points)) < split, 1.0, -1.0)
+    retention, removal = [], []
+    kept, removed = spectrum.mode, _first_removal(spectrum, stepping, goal.upstream)
+    with np.errstate(divide="ignore"):
+        while True:
+            retention.append(kept)
+            removal.append(removed)
+            excess += sign * np.log(np.abs(points - kept) / np.abs(points - removed))
+            down, up = int(excess[:split].argmax()), split + int(excess[split:].argmax())
+            met = excess[down] + excess[up] <= 0 and len(retention) >= _FEWEST_POLES
+            if len(retention) == (order or MOST_POLES) or (order is None and met):
+                break
+            kept, removed = points[down], points[up]
+    return Parameters(np.array(retention), np.array(removal), float(np.exp((excess[up] - excess[down]) / 2)))
+
+
+def _first_removal(spectrum: LocalSpectrum, stepping: Stepping, upstream: ComplexArray) -> complex:
+    """With a fine step, a zero of P cancels the implicit step's pole, which then needs no solve."""
+    distances = np.abs(upstream - spectrum.mode)
+    deep = abs(stepping.shift.imag) > 3 * max(distances.min(), abs(stepping.carrier - spectrum.mode))
+    return stepping.shift if deep else complex(upstream[distances.argmin()])

@@ -1,0 +1,131 @@
+"""The points on which a filter must be right, and how right it must be on each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.rational.branches import LocalSpectrum
+from owns_hpc.rational.filter import Filter, step_growth
+
+RING_RADIUS = 0.05  # of |alpha|; covers the gap between the parallel eigenvalue and the marched wave
+_BRIGGS_DAMPING = 0.02  # parts the acoustic branches at the pinch, as the absorbing far field does
+_LOOSEST = 0.03  # the largest error on a wave that the steps resolve
+_LOOSEST_UNRESOLVED = 0.3  # and on one that they damp out, where it need only keep the poles away
+_WEDGE = np.exp(1j * np.radians([-20, 0, 20]))
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """How the march steps at a station, which sets what the filter has to achieve."""
+
+    carrier: complex
+    step: float
+    stations: int
+    tolerance: float  # on the amplitude at the end of the march
+    also_kept: tuple[complex, ...] = ()  # wavenumbers of forced waves
+
+    @property
+    def shift(self) -> complex:
+        """The wavenumber at which the implicit step is singular."""
+        return self.carrier - 1.5j / self.step
+
+    def growth(self, alpha: ComplexArray, value: ComplexArray) -> RealArray:
+        """Growth in a step against the carrier or against a neutral wave, whichever grows faster."""
+        frame = min(1.0, float(np.exp(-self.carrier.imag * self.step)))
+        return frame * step_growth(value, 1j * (alpha - self.carrier) * self.step)
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Sample points, each with the largest departure of P from 1 (downstream) or 0 (upstream) it allows."""
+
+    downstream: ComplexArray
+    downstream_limits: RealArray
+    upstream: ComplexArray
+    upstream_limits: RealArray
+
+
+def targets(spectrum: LocalSpectrum, stepping: Stepping, count: int, offset: float = 0.0) -> Targets:
+    """Sample each branch at `count` points. An `offset` of 1/2 gives the points in between."""
+    size = spectrum.mode_size
+    # Past the reach the implicit step damps a wave 200-fold, unless a pole all but lands on it.
+    reach = max(30 * size, 400 / stepping.step)
+
+    def geometric(start: float, stop: float, points: int = count) -> RealArray:
+        return start * (stop / start) ** ((np.arange(points) + offset) / (points - 1))
+
+    sound_down, sound_up = _sound(spectrum, reach, geometric(1e-2, 1), geometric(1e-4, 1))
+    convected = spectrum.vorticity(np.zeros(1)) + 1j * np.append(0, geometric(1e-3 * size, reach))
+    # The damped modes of the layer itself fill the region above the tracked one.
+    above = complex(spectrum.mode.real, max(spectrum.mode.imag, 0))
+    damped = above + 1j * np.outer(geometric(0.2 * size, reach, count // 3), _WEDGE[::2] ** 2).ravel()
+    upstream = sound_up
+    if len(spectrum.trapped):
+        ladder = _ladder(spectrum, geometric(1, max(reach / abs(spectrum.trapped[0].imag), 2), count // 2), offset)
+        upstream, damped = np.append(upstream, ladder), np.append(damped, ladder[::2].conj())
+    downstream = np.concatenate([sound_down, convected, damped])
+
+    # Waves that the march itself damps may be kept less exactly than neutral ones, whose error compounds.
+    damping = np.maximum(1 / stepping.growth(downstream, np.ones(1, complex)) - 1, 0)
+    limits = np.minimum(0.3 / stepping.stations + 0.1 * damping, _loosest(downstream, stepping))
+    kept = np.concatenate([ring(centre, RING_RADIUS * size, offset) for centre in (spectrum.mode, *stepping.also_kept)])
+    kept_limits = np.full(len(kept), 0.1 * stepping.tolerance / stepping.stations)
+    resonance = np.abs(upstream - stepping.shift) * stepping.step
+    return Targets(
+        np.append(kept, downstream),
+        np.append(kept_limits, limits),
+        upstream,
+        _loosest(upstream, stepping) * np.clip(resonance, 0.02, 1),
+    )
+
+
+def _loosest(alpha: ComplexArray, stepping: Stepping) -> RealArray:
+    return np.clip(0.01 * stepping.step * np.abs(alpha - stepping.carrier), _LOOSEST, _LOOSEST_UNRESOLVED)
+
+
+def ring(centre: complex, radius: float, offset: float = 0.0) -> ComplexArray:
+    return centre + radius * np.exp(2j * np.pi * (np.arange(8) + offset) / 8)
+
+
+def _sound(
+    spectrum: LocalSpectrum, reach: float, near: RealArray, wide: RealArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """Both acoustic branches, with extra points on each side of the pinch."""
+    edge, frequency = spectrum.edge, abs(spectrum.frequency)
+    smallest = 0.1 * max(frequency / (edge.u + edge.sound_speed), 0.1 * abs(spectrum.beta))
+    largest = np.sqrt(abs(1 - edge.mach**2) * reach**2 + 2 * reach * frequency * edge.mach / edge.sound_speed)
+    exponents = 1 + np.log10(wide) / 4
+    eta = np.append(0, smallest * max(largest / smallest, 10) ** exponents)
+    if spectrum.cutoff_squared > 0:
+        gaps = near[near < 1][::3]
+        eta = np.append(eta, np.sqrt(spectrum.cutoff_squared * np.concatenate([[1], 1 - gaps, 1 + gaps])))
+    downstream, upstream = spectrum.acoustic(eta, 0 if spectrum.supersonic else _BRIGGS_DAMPING)
+    return downstream[np.abs(downstream) < 1.5 * reach], upstream[np.abs(upstream) < 1.5 * reach]
+
+
+def _ladder(spectrum: LocalSpectrum, depths: RealArray, offset: float) -> ComplexArray:
+    """Rings round the trapped modes that were found, and a wedge that widens down the ladder."""
+    first = spectrum.trapped[0]
+    gap = abs(first.imag)
+    share = 1 - 1 / depths
+    spine = first.real + share * (spectrum.ladder - first.real) - 1j * gap * depths
+    wedge = spine[:, None] + np.outer(gap * (depths - 1), _WEDGE.imag)
+    rings = [ring(rung, 0.15 * abs(rung.imag), offset)[::2] for rung in spectrum.trapped]
+    return np.concatenate([spectrum.trapped, *rings, wedge[1:].ravel()])
+
+
+def judge(projector: Filter, spectrum: LocalSpectrum, stepping: Stepping, count: int) -> tuple[float, float]:
+    """The filter's error on the marched wave, and the log of the fastest spurious growth, both per step.
+
+    Measured between the points that the filter was built from, which would flatter it.
+    """
+    near_mode = ring(spectrum.mode, 0.4 * RING_RADIUS * spectrum.mode_size, 0.5)
+    error = 1.5 * np.abs(projector(near_mode) - 1).max()  # BDF2 turns an error e into a growth of 3 e / 2
+    fresh = targets(spectrum, stepping, count, offset=0.5)
+    natural = np.maximum(stepping.growth(fresh.downstream, np.ones(1, complex)), 1)
+    growth = np.append(
+        stepping.growth(fresh.downstream, projector(fresh.downstream)) / natural,
+        stepping.growth(fresh.upstream, projector(fresh.upstream)),
+    )
+    return float(error), float(np.log(max(np.nanmax(growth), 1)))

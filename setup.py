@@ -8,7 +8,7 @@ setup(
             "owns_hpc.linalg._band",
             sources=["owns_hpc/linalg/band_module.c"],
             depends=["owns_hpc/linalg/band_kernel.h"],
-            extra_compile_args=["-O3", "-ffp-contract=fast"],
+            extra_compile_args=["-O2", "-ffp-contract=fast"],
             optional=True,
         )
     ]

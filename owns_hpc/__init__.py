@@ -1,1 +1,24 @@
+"""One-way marching of waves in laminar boundary layers.
+
+The names in `__all__` and the commands are the public interface. Every module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from owns_hpc.errors import InputError, NumericalError, OwnsError
+
+if TYPE_CHECKING:
+    from owns_hpc.api import load_case, read_result, run
+    from owns_hpc.case.result import Result
+    from owns_hpc.case.settings import Case
+
 __version__ = "0.1.0"
+__all__ = ["Case", "InputError", "NumericalError", "OwnsError", "Result", "load_case", "read_result", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # On demand, because a command must set the thread count before NumPy is first imported.
+    if name in __all__:
+        return getattr(import_module("owns_hpc.api"), name)
+    raise AttributeError(f"module 'owns_hpc' has no attribute {name!r}")

@@ -1,5 +1,10 @@
 """The failures that a user is told about in plain words, with their exit statuses."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from owns_hpc.case.result import Result
+
 
 class OwnsError(Exception):
     """Base of every error that owns_hpc raises on purpose."""
@@ -17,3 +22,4 @@ class NumericalError(OwnsError):
     """The input is valid but the computation failed. The message says where."""
 
     exit_status = 3
+    partial: "Result | None" = None  # the stations before the failure

@@ -28,4 +28,6 @@ def require_memory(comm: MPI.Intracomm, needed: float, what: str, fix: str) -> N
         nodes.setdefault(name, [0.0, available])[0] += need
     for need, available in nodes.values():
         if need > available:
-            raise InputError(f"{what} needs about {need / 1e9:.1f} GB on a node that has {available / 1e9:.1f} GB. {fix}")
+            raise InputError(
+                f"{what} needs about {need / 1e9:.1f} GB on a node that has {available / 1e9:.1f} GB. {fix}"
+            )

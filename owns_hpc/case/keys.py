@@ -85,7 +85,9 @@ def _as_kind(value: Any, kind: type | None) -> Any:
     if kind is str and isinstance(value, str) and "\0" not in value:
         return value
     if kind is bool:
-        return ("false", "true").index(value.strip().lower()) == 1 if isinstance(value, str) else (0, 1).index(value) == 1
+        return (
+            ("false", "true").index(value.strip().lower()) == 1 if isinstance(value, str) else (0, 1).index(value) == 1
+        )
     if kind not in (int, float, complex) or isinstance(value, bool):
         raise TypeError
     if kind is complex and isinstance(value, list | tuple):

@@ -9,8 +9,6 @@ from owns_hpc.errors import InputError
 from owns_hpc.flow.base import BaseFlow
 from owns_hpc.operators.system import Wave
 
-AIR_GAS_CONSTANT = 287.05  # J / (kg K)
-
 
 @dataclass(frozen=True)
 class Scales:
@@ -40,7 +38,9 @@ class Scales:
                 raise InputError("disturbance.wavelength needs flow.unit_reynolds.")
             b = 2 * np.pi * self.length / (given.wavelength * reynolds)
             if abs(b) > 0.1:
-                raise InputError(f"disturbance.wavelength gives b = {b:.3g}, far above any instability. Is it in metres?")
+                raise InputError(
+                    f"disturbance.wavelength gives b = {b:.3g}, far above any instability. Is it in metres?"
+                )
         if f is None:
             raise InputError("disturbance.f is missing. Add it (omega / R, near 1e-4), or give disturbance.frequency.")
         return f, b

@@ -122,6 +122,7 @@ class Output:
 _INCIDENTAL = {"projector.solver", "projector.ranks_per_pole", "output.title", "output.checkpoint_seconds"}
 # Keys that name a file. What was read from it is kept with the case under the same name.
 FILE_KEYS = ("flow.table", "flow.section", "flow.file", "disturbance.profile", "forcing.shape")
+STORED_FLOW = "base_flow"  # the name under which a computed base flow is kept
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,9 @@ class Case:
 
 
 SECTIONS: dict[str, Any] = {item.name: item.type for item in fields(Case) if item.name != "_data"}
-RULES: dict[str, Rule] = {f"{name}.{item.name}": item.metadata["rule"] for name in SECTIONS for item in fields(SECTIONS[name])}
+RULES: dict[str, Rule] = {
+    f"{name}.{item.name}": item.metadata["rule"] for name in SECTIONS for item in fields(SECTIONS[name])
+}
 DEFAULTS: dict[str, Any] = {f"{name}.{item.name}": item.default for name in SECTIONS for item in fields(SECTIONS[name])}
 
 

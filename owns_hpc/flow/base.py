@@ -115,9 +115,13 @@ class BaseFlow(ABC):
         diffusivity = self.gas.viscosity(temperature) / (density * self.reynolds)
         return Edge(float(u), float(w), float(np.sqrt(temperature) / self.gas.mach), float(diffusivity))
 
+    def top(self, x: float) -> float:
+        """The height up to which the splines reach."""
+        return float(self._knots[-1] * self._scale(x)[0])
+
     def thickness(self, x: float) -> float:
         """The height above which u and w are within 1% of the edge speed of their edge values."""
-        y = np.linspace(0, self._knots[-1] * self._scale(x)[0], 400)
+        y = np.linspace(0, self.top(x), 400)
         profile, edge = self.profile(x, y), self.edge(x)
         defect = np.hypot(profile["u"] - edge.u, profile["w"] - edge.w) / np.hypot(edge.u, edge.w)
         last = min(int(np.flatnonzero(defect > 0.01)[-1]), len(y) - 2)

@@ -7,6 +7,7 @@ from owns_hpc.arrays import RealArray
 # Slower flows are computed at this Mach number. The difference is of order M^2, one part in a million,
 # and at M = 0 itself the two plane sound waves coincide and cannot be told apart.
 LOWEST_MACH = 1e-3
+AIR_GAS_CONSTANT = 287.05  # J / (kg K)
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,17 @@ class Gas:
     def heating(self) -> float:
         """The Eckert number U^2 / (c_p T)."""
         return (self.gamma - 1) * self.mach**2
+
+    @property
+    def air_sound_speed(self) -> float:
+        """In m/s. Only conversions to and from SI assume that the gas is air."""
+        return float((self.gamma * AIR_GAS_CONSTANT * self.temperature) ** 0.5)
+
+    @property
+    def air_viscosity(self) -> float:
+        """In Pa s, from 1.716e-5 at 273.15 K."""
+        ratio = self.temperature / 273.15
+        return float(1.716e-5 * ratio**1.5 * (273.15 + self.sutherland) / (self.temperature + self.sutherland))
 
     def viscosity(self, temperature: RealArray) -> RealArray:
         """Viscosity at a temperature, both over their reference values."""

@@ -6,7 +6,7 @@ whose eigenvalues would lie between the two families that the filter has to sepa
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from math import factorial
 from typing import Literal
 
@@ -84,7 +84,7 @@ def _position(index: IndexArray, nodes: Nodes) -> RealArray:
     return index.astype(float) if nodes == "faces" else np.maximum(index - 0.5, 0)
 
 
-@cache
+@lru_cache(maxsize=64)
 def _index_stencils(ny: int, source: Nodes, target: Nodes) -> RealArray:
     """Weights for the value and two derivatives with respect to the point index, (3, n_y, 5)."""
     weights = np.zeros((3, ny, STENCIL))

@@ -90,8 +90,9 @@ class FlatPlate(BaseFlow):
     x_range = (0.0, np.inf)
     _uniform = ("w", "p")
 
-    def __init__(self, gas: Gas, reynolds: float, similarity: Similarity) -> None:
-        self.gas, self.reynolds = gas, reynolds
+    def __init__(self, gas: Gas, reynolds: float, similarity: Similarity, curvature: float = 0.0) -> None:
+        """To first order a wall's curvature leaves the layer alone, and acts only on disturbances."""
+        self.gas, self.reynolds, self._curvature = gas, reynolds, curvature
         ones = np.ones_like(similarity.eta)
         columns = [similarity.u, similarity.v / reynolds, 0 * ones, similarity.temperature, gas.pressure * ones]
         spline = make_interp_spline(similarity.eta, np.stack(columns, axis=1), SPLINE_DEGREE)
@@ -102,6 +103,9 @@ class FlatPlate(BaseFlow):
 
     def x_at(self, r_delta: float) -> float:
         return r_delta**2 / self.reynolds
+
+    def curvature(self, x: float) -> tuple[float, float]:
+        return self._curvature, 0.0
 
     def _scale(self, x: float) -> tuple[float, float, float]:
         scale = float(np.sqrt(x / self.reynolds))

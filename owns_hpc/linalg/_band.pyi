@@ -14,5 +14,6 @@ def solve(
     rhs: ComplexArray,
     solution: RealArray,
     errors: RealArray,
+    factorise: bool,
     /,
 ) -> None: ...

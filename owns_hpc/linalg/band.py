@@ -47,15 +47,27 @@ class BandSolver(ShiftedSolver):
         self._solutions = _aligned(2 * self.batch * pattern.size)
 
     def factorise(self, pencil: Pencil, shifts: ComplexArray) -> None:
-        self._lanes = next(lanes for lanes in self._widths if lanes >= len(shifts))
-        self._pencil, self._shifts = pencil, np.ascontiguousarray(shifts, complex)
+        self._take(pencil, shifts)
         _band.factorise(self._lanes, self.pattern.block, pencil, self._first, self._shifts, self._factors)
 
     def solve(self, rhs: ComplexArray, weights: ComplexArray) -> ComplexArray:
+        return self._solve(rhs, weights, factorise=False)
+
+    def solve_once(
+        self, pencil: Pencil, shifts: ComplexArray, rhs: ComplexArray, weights: ComplexArray
+    ) -> ComplexArray:
+        self._take(pencil, shifts)
+        return self._solve(rhs, weights, factorise=True)
+
+    def _take(self, pencil: Pencil, shifts: ComplexArray) -> None:
+        self._lanes = next(lanes for lanes in self._widths if lanes >= len(shifts))
+        self._pencil, self._shifts = pencil, np.ascontiguousarray(shifts, complex)
+
+    def _solve(self, rhs: ComplexArray, weights: ComplexArray, factorise: bool) -> ComplexArray:
         lanes, count, size = self._lanes, len(self._shifts), self.pattern.size
         rhs, errors = np.ascontiguousarray(rhs, complex), np.empty(count)
         problem = (lanes, self.pattern.block, self._pencil, self._first, self._shifts, self._factors)
-        _band.solve(*problem, rhs, self._solutions, errors)
+        _band.solve(*problem, rhs, self._solutions, errors, factorise)
         solutions = self._solutions[: 2 * lanes * size].reshape(size, 2, lanes)
         for lane in np.flatnonzero(~(errors <= RESIDUAL_LIMIT**2)):
             self.fallbacks += 1

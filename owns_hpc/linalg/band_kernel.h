@@ -5,6 +5,7 @@
  * A row stores five tiles of `block` columns, from the point window_start(). The factors have the same
  * layout: L with the reciprocal of its diagonal, then U with a unit diagonal left out. Rows are made
  * one at a time and a tile at a time, so the sums stay in registers and the rows they need in cache.
+ * The factors outgrow the cache, so when the right-hand side is known, L is used at once and never stored.
  */
 
 typedef double NAME(vector) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
@@ -37,14 +38,29 @@ INLINE void NAME(load)(lanes *to, const number *from, int count)
     }
 }
 
+INLINE lanes NAME(broadcast)(number value)
+{
+    const vector zero = {0};
+    return (lanes){value.re - zero, value.im - zero};
+}
+
+INLINE void NAME(prefetch_upper)(const problem *p, long point, const int block)
+{
+    const lanes *rows = (const lanes *)p->factors + point * block * STENCIL * block;
+    EACH(r, 0, block)
+        for (size_t byte = (2 * block + r + 1) * sizeof(lanes); byte < STENCIL * block * sizeof(lanes); byte += 64)
+            __builtin_prefetch((const char *)(rows + r * STENCIL * block) + byte);
+}
+
 INLINE void NAME(form)(lanes *entry, number a, number b, const lanes *alpha)
 {
     entry->re = b.re + alpha->re * a.im + alpha->im * a.re;
     entry->im = b.im - alpha->re * a.re + alpha->im * a.im;
 }
 
-/* One row of L and U. `own` is the row's place within its point. */
-INLINE void NAME(factorise_row)(const problem *p, const lanes *alpha, long point, const int own, const int block)
+/* One row of U, and of L into `lower`. `own` is the row's place within its point. */
+INLINE void NAME(factorise_row)(const problem *p, const lanes *alpha, long point, lanes *lower, const int own,
+                                const int block)
 {
     const int width = STENCIL * block;
     const long row = point * block + own, start = window_start(point, p->points);
@@ -67,7 +83,7 @@ INLINE void NAME(factorise_row)(const problem *p, const lanes *alpha, long point
             EACH(k, 0, block)
                 if (from * block + k >= first)
                     EACH(c, 0, block)
-                        NAME(subtract_product)(&sum[c], &out[from * block + k], &upper[k * width + c]);
+                        NAME(subtract_product)(&sum[c], &lower[from * block + k], &upper[k * width + c]);
         }
 
         if (tile <= diagonal) {
@@ -85,98 +101,99 @@ INLINE void NAME(factorise_row)(const problem *p, const lanes *alpha, long point
         } else {
             const lanes *upper = factors + point * block * width + tile * block;
             EACH(k, 0, own)
-                EACH(c, 0, block) NAME(subtract_product)(&sum[c], &out[diagonal * block + k], &upper[k * width + c]);
+                EACH(c, 0, block) NAME(subtract_product)(&sum[c], &lower[diagonal * block + k], &upper[k * width + c]);
             EACH(c, 0, block) NAME(scale)(&sum[c], &inverse);
         }
-        EACH(c, 0, block) out[tile * block + c] = sum[c];
+        EACH(c, 0, block) (tile < diagonal + (c <= own) ? lower : out)[tile * block + c] = sum[c];
     }
 }
 
-INLINE void NAME(factorise_blocks)(const problem *p, const int block)
+/* Forward substitution at one point. Its rows advance together, to keep independent sums in flight. */
+INLINE void NAME(forward)(const problem *p, long point, const lanes *lower, const number *rhs, lanes *x, const int block)
 {
-    lanes alpha;
-    NAME(load)(&alpha, p->shifts, p->count);
-    for (long point = 0; point < p->points; point++)
-        EACH(own, 0, block) NAME(factorise_row)(p, &alpha, point, own, block);
-}
-
-/* The rows of a point advance together, which keeps `block` independent sums in flight. */
-INLINE void NAME(substitute)(const problem *p, const number *rhs, lanes *x, const int block)
-{
-    const int width = STENCIL * block;
-    const vector zero = {0};
+    const long start = window_start(point, p->points), left = (point - start) * block, width = STENCIL * block;
     lanes sum[MAX_BLOCK];
-
-    for (long point = 0; point < p->points; point++) {
-        const long start = window_start(point, p->points), left = (point - start) * block;
-        const lanes *rows = (const lanes *)p->factors + point * block * width;
-        EACH(r, 0, block) sum[r] = (lanes){zero + rhs[point * block + r].re, zero + rhs[point * block + r].im};
-        for (long k = 0; k < left; k++)
-            EACH(r, 0, block) NAME(subtract_product)(&sum[r], &rows[r * width + k], &x[start * block + k]);
-        EACH(r, 0, block) {
-            EACH(k, 0, r) NAME(subtract_product)(&sum[r], &rows[r * width + left + k], &sum[k]);
-            NAME(scale)(&sum[r], &rows[r * width + left + r]);
-            x[point * block + r] = sum[r];
-        }
-    }
-    for (long point = p->points - 1; point >= 0; point--) {
-        const long start = window_start(point, p->points), left = (point - start) * block;
-        const lanes *rows = (const lanes *)p->factors + point * block * width;
-        EACH(r, 0, block) sum[r] = x[point * block + r];
-        for (long k = width - 1; k >= left + block; k--)
-            EACH(r, 0, block) NAME(subtract_product)(&sum[r], &rows[r * width + k], &x[start * block + k]);
-        EACH(back, 0, block) {
-            const int r = block - 1 - back;
-            EACH(k, r + 1, block) NAME(subtract_product)(&sum[r], &rows[r * width + left + k], &sum[k]);
-            x[point * block + r] = sum[r];
-        }
+    EACH(r, 0, block) sum[r] = NAME(broadcast)(rhs[point * block + r]);
+    for (long k = 0; k < left; k++)
+        EACH(r, 0, block) NAME(subtract_product)(&sum[r], &lower[r * width + k], &x[start * block + k]);
+    EACH(r, 0, block) {
+        EACH(k, 0, r) NAME(subtract_product)(&sum[r], &lower[r * width + left + k], &sum[k]);
+        NAME(scale)(&sum[r], &lower[r * width + left + r]);
+        x[point * block + r] = sum[r];
     }
 }
 
-/* Each lane's squared residual over the squared size of the terms that should cancel in it. */
-INLINE void NAME(check)(const problem *p, const number *rhs, const lanes *x, double *errors, const int block)
+INLINE void NAME(backward)(const problem *p, long point, lanes *x, const int block)
 {
-    const int width = STENCIL * block;
-    const vector zero = {0};
-    vector residual = {0}, size = {0};
-    lanes alpha;
-    NAME(load)(&alpha, p->shifts, p->count);
+    const long start = window_start(point, p->points), left = (point - start) * block, width = STENCIL * block;
+    const lanes *upper = (const lanes *)p->factors + point * block * width;
+    lanes sum[MAX_BLOCK];
+    EACH(r, 0, block) sum[r] = x[point * block + r];
+    for (long k = width - 1; k >= left + block; k--)
+        EACH(r, 0, block) NAME(subtract_product)(&sum[r], &upper[r * width + k], &x[start * block + k]);
+    EACH(back, 0, block) {
+        const int r = block - 1 - back;
+        EACH(k, r + 1, block) NAME(subtract_product)(&sum[r], &upper[r * width + left + k], &sum[k]);
+        x[point * block + r] = sum[r];
+    }
+}
 
-    for (long row = 0; row < p->points * block; row++) {
-        const lanes *window = x + window_start(row / block, p->points) * block;
-        const number *a = p->a + row * width, *b = p->b + row * width;
-        lanes sum[2] = {{zero + rhs[row].re, zero + rhs[row].im}, {zero, zero}};
-        for (int k = 0; k < width; k += STENCIL)
-            EACH(c, 0, STENCIL) {
+/* Adds one point's squared residuals to norms[0], and to norms[1] the squares of terms that cancel in them. */
+INLINE void NAME(check)(const problem *p, const lanes *alpha, long point, const number *rhs, const lanes *x,
+                        vector *norms, const int block)
+{
+    const long width = STENCIL * block;
+    const lanes *window = x + window_start(point, p->points) * block;
+    const number *a = p->a + point * block * width, *b = p->b + point * block * width;
+    lanes sum[MAX_BLOCK];
+    EACH(r, 0, block) sum[r] = NAME(broadcast)(rhs[point * block + r]);
+    for (int tile = 0; tile < STENCIL; tile++) {
+        EACH(r, 0, block) norms[1] += sum[r].re * sum[r].re + sum[r].im * sum[r].im;
+        for (long k = tile * block; k < (tile + 1) * block; k++)
+            EACH(r, 0, block) {
                 lanes entry;
-                NAME(form)(&entry, a[k + c], b[k + c], &alpha);
-                NAME(subtract_product)(&sum[c % 2], &entry, &window[k + c]);
+                NAME(form)(&entry, a[r * width + k], b[r * width + k], alpha);
+                NAME(subtract_product)(&sum[r], &entry, &window[k]);
             }
-        const vector re = sum[0].re + sum[1].re, im = sum[0].im + sum[1].im;
-        residual += re * re + im * im;
-        size += sum[0].re * sum[0].re + sum[0].im * sum[0].im + (rhs[row].re * rhs[row].re + rhs[row].im * rhs[row].im);
+    }
+    EACH(r, 0, block) norms[0] += sum[r].re * sum[r].re + sum[r].im * sum[r].im;
+}
+
+INLINE void NAME(run_blocks)(const problem *p, int factorise, const number *rhs, lanes *x, double *errors, const int block)
+{
+    const long width = STENCIL * block;
+    lanes alpha, passing[MAX_BLOCK * STENCIL * MAX_BLOCK];
+    NAME(load)(&alpha, p->shifts, p->count);
+    for (long point = 0; point < p->points; point++) {
+        lanes *lower = factorise && rhs ? passing : (lanes *)p->factors + point * block * width;
+        if (factorise)
+            EACH(own, 0, block) NAME(factorise_row)(p, &alpha, point, lower + own * width, own, block);
+        if (rhs)
+            NAME(forward)(p, point, lower, rhs, x, block);
+    }
+    if (!rhs)
+        return;
+
+    /* Each point is checked as soon as its window is solved, which hides the wait for U. */
+    vector norms[2] = {{0}, {0}};
+    for (long point = p->points - 1, unchecked = point; point >= 0; point--) {
+        if (point >= AHEAD)
+            NAME(prefetch_upper)(p, point - AHEAD, block);
+        NAME(backward)(p, point, x, block);
+        for (; unchecked >= 0 && window_start(unchecked, p->points) >= point; unchecked--)
+            NAME(check)(p, &alpha, unchecked, rhs, x, norms, block);
     }
     for (int lane = 0; lane < p->count; lane++)
-        errors[lane] = residual[lane] == 0 ? 0 : residual[lane] / size[lane];
+        errors[lane] = norms[0][lane] == 0 ? 0 : norms[0][lane] / norms[1][lane];
 }
 
-static TARGET void NAME(factorise)(const problem *p)
+/* Factorises if `factorise`, and solves if there is an `rhs`. After both at once, L is gone. */
+static TARGET void NAME(run)(const problem *p, int factorise, const number *rhs, void *x, double *errors)
 {
     if (p->block == 4)
-        NAME(factorise_blocks)(p, 4);
+        NAME(run_blocks)(p, factorise, rhs, x, errors, 4);
     else
-        NAME(factorise_blocks)(p, 5);
-}
-
-static TARGET void NAME(solve)(const problem *p, const number *rhs, void *x, double *errors)
-{
-    if (p->block == 4) {
-        NAME(substitute)(p, rhs, x, 4);
-        NAME(check)(p, rhs, x, errors, 4);
-    } else {
-        NAME(substitute)(p, rhs, x, 5);
-        NAME(check)(p, rhs, x, errors, 5);
-    }
+        NAME(run_blocks)(p, factorise, rhs, x, errors, 5);
 }
 
 #undef vector

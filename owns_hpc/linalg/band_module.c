@@ -5,6 +5,7 @@
 
 #define STENCIL 5
 #define MAX_BLOCK 5
+#define AHEAD 2 /* points by which the prefetch leads */
 
 typedef struct { double re, im; } number;
 
@@ -41,8 +42,7 @@ static inline long window_start(long point, long points)
 typedef struct {
     const char *name;
     int lanes;
-    void (*factorise)(const problem *);
-    void (*solve)(const problem *, const number *, void *, double *);
+    void (*run)(const problem *, int, const number *, void *, double *);
 } kernel;
 
 static kernel kernels[3];
@@ -51,12 +51,12 @@ static int kernel_count;
 static void find_kernels(void)
 {
     kernel_count = 0;
-    kernels[kernel_count++] = (kernel){"portable", 2, portable_factorise, portable_solve};
+    kernels[kernel_count++] = (kernel){"portable", 2, portable_run};
 #if defined(__x86_64__)
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        kernels[kernel_count++] = (kernel){"avx2", 4, avx2_factorise, avx2_solve};
+        kernels[kernel_count++] = (kernel){"avx2", 4, avx2_run};
     if (__builtin_cpu_supports("avx512f"))
-        kernels[kernel_count++] = (kernel){"avx512", 8, avx512_factorise, avx512_solve};
+        kernels[kernel_count++] = (kernel){"avx512", 8, avx512_run};
 #endif
 }
 
@@ -90,16 +90,16 @@ static const kernel *describe(problem *p, int lanes, int block, const Py_buffer 
 static PyObject *run(PyObject *args, int solving)
 {
     Py_buffer b[BUFFERS];
-    int lanes, block;
-    if (!PyArg_ParseTuple(args, solving ? "iiy*y*y*w*y*w*w*" : "iiy*y*y*w*", &lanes, &block, &b[PENCIL],
-                          &b[FIRST], &b[SHIFTS], &b[FACTORS], &b[RHS], &b[SOLUTION], &b[ERRORS]))
+    int lanes, block, fresh = 1;
+    if (!PyArg_ParseTuple(args, solving ? "iiy*y*y*w*y*w*w*p" : "iiy*y*y*w*", &lanes, &block, &b[PENCIL],
+                          &b[FIRST], &b[SHIFTS], &b[FACTORS], &b[RHS], &b[SOLUTION], &b[ERRORS], &fresh))
         return NULL;
     problem p;
     const kernel *chosen = describe(&p, lanes, block, b, solving);
     if (chosen && solving)
-        chosen->solve(&p, b[RHS].buf, b[SOLUTION].buf, b[ERRORS].buf);
+        chosen->run(&p, fresh, b[RHS].buf, b[SOLUTION].buf, b[ERRORS].buf);
     else if (chosen)
-        chosen->factorise(&p);
+        chosen->run(&p, 1, NULL, NULL, NULL);
     for (int k = 0; k < (solving ? BUFFERS : RHS); k++)
         PyBuffer_Release(&b[k]);
     return chosen ? Py_NewRef(Py_None) : NULL;
@@ -125,7 +125,7 @@ static PyObject *available(PyObject *module, PyObject *unused)
 static PyMethodDef methods[] = {
     {"available", available, METH_NOARGS, "Name and lanes of each kernel that this processor runs."},
     {"factorise", factorise, METH_VARARGS, "Factorise B - i alpha A for each shift alpha."},
-    {"solve", solve, METH_VARARGS, "Solve with the factors, and give each shift's squared relative residual."},
+    {"solve", solve, METH_VARARGS, "Solve, factorising on the way if asked, and give each shift's squared relative residual."},
     {NULL, NULL, 0, NULL},
 };
 

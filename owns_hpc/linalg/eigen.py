@@ -39,7 +39,9 @@ def refine(pattern: Pattern, operators: ComplexArray, start: Mode, tolerance: fl
     return None
 
 
-def survey(pattern: Pattern, pencil: Pencil, shifts: Sequence[complex], start: ComplexArray, scale: RealArray) -> list[Mode]:
+def survey(
+    pattern: Pattern, pencil: Pencil, shifts: Sequence[complex], start: ComplexArray, scale: RealArray
+) -> list[Mode]:
     """Rough modes near any of the shifts, from one rational Krylov space. `scale` weights its norm.
 
     This sees a whole stretch of the plane for the price of one factorisation a shift.
@@ -77,7 +79,9 @@ def _arpack(pattern: Pattern, pencil: Pencil, shift: complex, count: int) -> lis
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
     factors = BandedLU(pattern, shifted(pencil, shift))
-    inverse = LinearOperator((pattern.size,) * 2, lambda q: factors.solve(pattern.multiply(pencil[0], q)), dtype=complex)
+    inverse = LinearOperator(
+        (pattern.size,) * 2, lambda q: factors.solve(pattern.multiply(pencil[0], q)), dtype=complex
+    )
     try:
         values, vectors = eigs(inverse, count, v0=np.ones(pattern.size, complex), tol=1e-9, maxiter=50)
     except ArpackNoConvergence as partial:

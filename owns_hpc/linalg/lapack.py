@@ -27,7 +27,7 @@ class BandedLU:
         storage.ravel()[places] = matrix.ravel()[pattern.entries[0]]
         self._factors, self._pivots, info = zgbtrf(storage.T, self._lower, self._upper, overwrite_ab=True)
         if info or not np.isfinite(self._factors[self._lower + self._upper]).all():
-            raise SingularShiftError(f"LAPACK's zgbtrf gave info = {info}" if info else "its pivots are not finite")
+            raise SingularShiftError(f"a factorisation is singular or not finite (LAPACK's info = {info})")
 
     def solve(self, rhs: ComplexArray, adjoint: bool = False) -> ComplexArray:
         """Solve with the matrix, or with its conjugate transpose."""

@@ -81,14 +81,14 @@ class Factorisation:
                 continue
             if status in _OUT_OF_WORKSPACE + _OUT_OF_MEMORY:
                 raise NumericalError(f"MUMPS ran out of memory (INFOG(1) = {status}); use fewer points or more nodes")
-            raise SingularShiftError(f"MUMPS gave INFOG(1) = {status}")
+            raise SingularShiftError(f"a factorisation is singular (MUMPS's INFOG(1) = {status})")
 
     def solve(self, rhs: ComplexArray) -> ComplexArray:
         """This rank's rows of the solution, from its rows of the right-hand side. Collective."""
         self._rhs.setArray(rhs)
         self._ksp.solve(self._rhs, self._solution)
         if self._ksp.getConvergedReason() < 0:
-            raise SingularShiftError(f"PETSc's solve ended with reason {self._ksp.getConvergedReason()}")
+            raise SingularShiftError(f"a factorisation is singular (PETSc's reason {self._ksp.getConvergedReason()})")
         return np.array(self._solution.getArray(readonly=True))
 
     def close(self) -> None:

@@ -69,10 +69,12 @@ class Resolvents:
         total = np.zeros(self.pattern.size, complex)
         rhs = None
         for index in range(self._first_task[station], self._first_task[station + 1]):
-            if self._take_turn(index):
-                systems = self._systems[station]
-                rhs = self._rhs(systems, history) if rhs is None else rhs
-                total += self._solve(rhs, systems.weights[self._tasks[index].shifts])
+            own = self._own_task(index)
+            if own >= self._first_task[station + 1]:
+                self._factorise(own)
+            elif own == index:
+                rhs = self._rhs(self._systems[station], history) if rhs is None else rhs
+                total += self._solve(own, rhs, self._systems[station].weights[self._tasks[own].shifts])
         return self._reduce(total)
 
     def product(self, station: int, history: ComplexArray, zeros: ComplexArray) -> ComplexArray:
@@ -83,32 +85,50 @@ class Resolvents:
         """
         state = history
         for index in range(self._first_task[station], self._first_task[station + 1]):
-            mine, shifts = self._take_turn(index), self._tasks[index].shifts
+            self._factorise(self._own_task(index))
+            mine, shifts = self._own_task(index) == index, self._tasks[index].shifts
             for k in range(shifts.start, shifts.stop):
                 part, is_factor = np.zeros(self.pattern.size, complex), 0 < k <= len(zeros)
                 if mine:
                     systems = self._systems[station]
-                    rhs = self._times(shifted(systems.pencil, zeros[k - 1]), state) if is_factor else self._rhs(systems, history)
-                    part = self._solve(rhs, np.where(np.arange(shifts.start, shifts.stop) == k, systems.weights[k], 0))
+                    rhs = (
+                        self._times(shifted(systems.pencil, zeros[k - 1]), state)
+                        if is_factor
+                        else self._rhs(systems, history)
+                    )
+                    part = self._solve(
+                        index, rhs, np.where(np.arange(shifts.start, shifts.stop) == k, systems.weights[k], 0)
+                    )
                 state = self._reduce(part) + (state if k > len(zeros) else 0)
         return state
 
-    def _take_turn(self, index: int) -> bool:
-        """Factorise this team's task in the same round as task `index`, and say if they are the same."""
-        own = index - index % self._teams + self._team
-        if own != self._held and own < len(self._tasks):
-            self._held, self._failure = own, ""
-            systems, shifts = self._systems[self._tasks[own].station], self._tasks[own].shifts
-            with self.costs.timing("factorise"):
-                self._guarded(lambda: self.solver.factorise(systems.pencil, systems.shifts[shifts]))
-            self._count("factorisations", shifts.stop - shifts.start)
-        return own == index
+    def _own_task(self, index: int) -> int:
+        """This team's task in the same round as task `index`."""
+        return index - index % self._teams + self._team
 
-    def _solve(self, rhs: ComplexArray, weights: ComplexArray) -> ComplexArray:
-        with self.costs.timing("solve"):
-            solution = self._guarded(lambda: self.solver.solve(rhs, weights))
+    def _factorise(self, task: int) -> None:
+        if self._held < task < len(self._tasks):
+            self._held = task
+            with self.costs.timing("factorise ahead"):
+                self._guarded(lambda: self.solver.factorise(*self._shifted(task)))
+
+    def _solve(self, task: int, rhs: ComplexArray, weights: ComplexArray) -> ComplexArray:
+        solver = self.solver
+        if task == self._held:
+            with self.costs.timing("solve"):
+                solution = self._guarded(lambda: solver.solve(rhs, weights))
+        else:
+            self._held = task
+            with self.costs.timing("factorise and solve"):
+                solution = self._guarded(lambda: solver.solve_once(*self._shifted(task), rhs, weights))
         self._count("solves", int(np.count_nonzero(weights)))
         return np.full(self.pattern.size, np.nan + 0j) if solution is None else solution
+
+    def _shifted(self, task: int) -> tuple[Pencil, ComplexArray]:
+        """The pencil and shifts of a task that is about to be factorised."""
+        station, shifts = self._tasks[task]
+        self._count("factorisations", shifts.stop - shifts.start)
+        return self._systems[station].pencil, self._systems[station].shifts[shifts]
 
     def _guarded(self, work: Callable[[], ComplexArray | None]) -> ComplexArray | None:
         """A failure must wait for the next Allreduce, or the other ranks would hang in it."""

@@ -19,9 +19,6 @@ _CLASSES = {"mumps": "MumpsSolver", "lapack": "LapackSolver", "band": "BandSolve
 class SingularShiftError(NumericalError):
     """A shift fell on an eigenvalue, or the matrix holds no numbers."""
 
-    def __init__(self, detail: str) -> None:
-        super().__init__(detail if detail.startswith("a factorisation") else f"a factorisation is singular ({detail})")
-
 
 class ShiftedSolver(ABC):
     """Solves (B - i alpha A) x = r for a batch of shifts alpha. It holds one batch at a time."""
@@ -40,6 +37,13 @@ class ShiftedSolver(ABC):
     def solve(self, rhs: ComplexArray, weights: ComplexArray) -> ComplexArray:
         """The weighted sum of the solutions. Ranks that share a solver each return their own part of it."""
 
+    def solve_once(
+        self, pencil: Pencil, shifts: ComplexArray, rhs: ComplexArray, weights: ComplexArray
+    ) -> ComplexArray:
+        """`factorise` and `solve`, for factors that will not be used again."""
+        self.factorise(pencil, shifts)
+        return self.solve(rhs, weights)
+
     def close(self) -> None:  # noqa: B027 (most solvers hold nothing but arrays)
         """Free what the garbage collector cannot."""
 
@@ -48,6 +52,28 @@ def make_solver(name: str, pattern: Pattern, comm: "Intracomm | None" = None) ->
     """The solver of that name. Only "mumps" can spread a matrix over the ranks of `comm`."""
     solver: ShiftedSolver = getattr(import_module(f"owns_hpc.linalg.{name}"), _CLASSES[name])(pattern, comm)
     return solver
+
+
+def choose_solver(named: str | None, method: str, ranks_per_pole: int) -> tuple[str, str | None]:
+    """The solver that will run, and a notice if it is not the one that the case implies."""
+    needs_mumps = named == "mumps" or method == "lhns" or ranks_per_pole > 1
+    if needs_mumps or (named is None and has_petsc()):
+        from owns_hpc.linalg.petsc import require_complex_mumps
+
+        require_complex_mumps()
+        return "mumps", None if named in (
+            None,
+            "mumps",
+        ) else f"lhns is solved by MUMPS, so the solver {named} is not used."
+    if named == "lapack" or (named == "band" and has_band()):
+        return named, None
+    solver = "band" if has_band() else "lapack"
+    if named is None:
+        return solver, f"petsc4py and slepc4py are not installed, so this runs on {solver} with SciPy's eigensolvers."
+    return (
+        solver,
+        "the band kernel was not compiled, so this runs on lapack. Install a C compiler and reinstall owns_hpc.",
+    )
 
 
 def has_petsc() -> bool:

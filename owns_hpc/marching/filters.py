@@ -37,8 +37,8 @@ class Design:
         return bool(self.placement.parameters.removal[0] == self.shift)
 
 
-class FilterSchedule:
-    """Known whole to every rank, and the same for any number of them. Making one is collective."""
+class Outlook:
+    """What placement needs to know of any station, without its pencil. Making one is collective."""
 
     def __init__(self, plan: Plan, comm: MPI.Intracomm) -> None:
         self._plan = plan
@@ -46,6 +46,37 @@ class FilterSchedule:
         self._trapped = shared_map(
             comm, lambda x: trapped_modes(plan.search, x, complex(plan.track.alpha(x))), list(self._surveyed)
         )
+
+    def spectrum(self, index: int) -> LocalSpectrum:
+        plan, x = self._plan, self._plan.x[index]
+        after = int(np.clip(np.searchsorted(self._surveyed, x), 1, len(self._surveyed) - 1))
+        (rungs_before, ladder_before), (rungs_after, ladder_after) = self._trapped[after - 1 : after + 1]
+        share = float(np.interp(x, self._surveyed[after - 1 : after + 1], [0, 1]))
+        if len(rungs_before) and len(rungs_after):
+            # The first rung may be another mode at the next survey, so it is covered at both ends too.
+            pairs = zip(rungs_before, rungs_after, strict=False)
+            between = [before * (after / before) ** share for before, after in pairs]
+            rungs = np.array(sorted([*between, rungs_before[0], rungs_after[0]], key=lambda rung: -rung.imag))
+        else:
+            rungs = np.append(rungs_before, rungs_after)
+        ladder = ladder_before + share * (ladder_after - ladder_before)
+        wave = plan.system.wave
+        return LocalSpectrum(
+            plan.system.flow.edge(x), wave.omega.real, wave.beta, complex(plan.mode[index]), rungs, ladder
+        )
+
+    def stepping(self, index: int) -> Stepping:
+        plan = self._plan
+        step = 1.5 / backward_weights(plan.x, min(max(index, 2), len(plan.x) - 1))[0]
+        kept = plan.forcing.wavenumbers if plan.forcing else ()
+        return Stepping(complex(plan.carrier[index]), step, len(plan.x), plan.case.march.tolerance, kept)
+
+
+class FilterSchedule:
+    """Known whole to every rank, and the same for any number of them. Making one is collective."""
+
+    def __init__(self, plan: Plan, comm: MPI.Intracomm) -> None:
+        self._plan, self.outlook = plan, Outlook(plan, comm)
         self._starts = _stretches(plan)
         middles = ((self._starts + np.append(self._starts[1:], len(plan.x)) - 1) // 2).tolist()
         placer = Placer(plan.case, plan.system)
@@ -67,32 +98,12 @@ class FilterSchedule:
             old.balance,
         )
         poles = find_poles(parameters, design.poles)
-        return parameters, replace(design.placement, parameters=parameters).filter(poles, self._plan.case.projector.weights)
-
-    def spectrum(self, index: int) -> LocalSpectrum:
-        plan, x = self._plan, self._plan.x[index]
-        after = int(np.clip(np.searchsorted(self._surveyed, x), 1, len(self._surveyed) - 1))
-        (rungs_before, ladder_before), (rungs_after, ladder_after) = self._trapped[after - 1 : after + 1]
-        share = float(np.interp(x, self._surveyed[after - 1 : after + 1], [0, 1]))
-        if len(rungs_before) and len(rungs_after):
-            # The first rung may be another mode at the next survey, so it is covered at both ends too.
-            pairs = zip(rungs_before, rungs_after, strict=False)
-            between = [before * (after / before) ** share for before, after in pairs]
-            rungs = np.array(sorted([*between, rungs_before[0], rungs_after[0]], key=lambda rung: -rung.imag))
-        else:
-            rungs = np.append(rungs_before, rungs_after)
-        ladder = ladder_before + share * (ladder_after - ladder_before)
-        wave = plan.system.wave
-        return LocalSpectrum(plan.system.flow.edge(x), wave.omega.real, wave.beta, complex(plan.mode[index]), rungs, ladder)
-
-    def stepping(self, index: int) -> Stepping:
-        plan = self._plan
-        step = 1.5 / backward_weights(plan.x, min(max(index, 2), len(plan.x) - 1))[0]
-        kept = plan.forcing.wavenumbers if plan.forcing else ()
-        return Stepping(complex(plan.carrier[index]), step, len(plan.x), plan.case.march.tolerance, kept)
+        return parameters, replace(design.placement, parameters=parameters).filter(
+            poles, self._plan.case.projector.weights
+        )
 
     def _design(self, placer: Placer, index: int) -> Design:
-        spectrum, stepping = self.spectrum(index), self.stepping(index)
+        spectrum, stepping = self.outlook.spectrum(index), self.outlook.stepping(index)
         placement = placer.place(float(self._plan.x[index]), spectrum, stepping)
         poles = find_poles(placement.parameters)
         projector = placement.filter(poles, self._plan.case.projector.weights)

@@ -10,12 +10,7 @@ from owns_hpc.arrays import ComplexArray
 from owns_hpc.case.settings import Case, data_of
 from owns_hpc.errors import InputError
 from owns_hpc.flow.base import Derivatives, Profile
-from owns_hpc.marching.stations import StepLimit
-from owns_hpc.marching.tracking import Track
 from owns_hpc.operators.system import System
-
-_RADIANS_A_STEP = 0.05  # of a wave relative to the carrier, at the default tolerance
-_RADIANS_A_STEP_UNFACTORED = 0.012  # where the marched wave itself is not the carrier, its error adds up
 
 
 class Forcing(ABC):
@@ -93,9 +88,16 @@ class FreeStreamForcing(Forcing):
 
     def __init__(self, case: Case, system: System) -> None:
         super().__init__(case, system)
-        edges = np.array([system.flow.edge(x)[:3] for x in np.linspace(self.start, 2 * self.end - self.start, 9).clip(*system.flow.x_range)])
+        edges = np.array(
+            [
+                system.flow.edge(x)[:3]
+                for x in np.linspace(self.start, 2 * self.end - self.start, 9).clip(*system.flow.x_range)
+            ]
+        )
         if np.ptp(edges / np.abs(edges).max(axis=0).clip(1e-9), axis=0).max() > 1e-3:
-            raise InputError('forcing.kind = "freestream" needs a uniform stream, as over a flat plate. Use "wall" or "volume".')
+            raise InputError(
+                'forcing.kind = "freestream" needs a uniform stream, as over a flat plate. Use "wall" or "volume".'
+            )
         self.alpha, polarisation = self._plane_wave()
         self.wavenumbers = (self.alpha,)
         shape = np.array([polarisation[name] for name in system.variables])
@@ -138,7 +140,9 @@ class FreeStreamForcing(Forcing):
                 f'no "{kind}" wave with forcing.eta = {eta:g} travels downstream at Mach {edge.mach:.3g}. '
                 'Use forcing.wave = "acoustic", with a smaller forcing.eta and disturbance.b.'
             )
-        alpha = (edge.u * frequency + sign * np.sign(frequency.real) * speed * discriminant**0.5) / (edge.u**2 - speed**2)
+        alpha = (edge.u * frequency + sign * np.sign(frequency.real) * speed * discriminant**0.5) / (
+            edge.u**2 - speed**2
+        )
         intrinsic = frequency - alpha * edge.u
         return alpha, {"u": alpha / intrinsic, "v": eta / intrinsic, "w": beta / intrinsic, "T": gas.heating, "p": 1}
 
@@ -152,24 +156,3 @@ _KINDS: dict[str, type[WallForcing | VolumeForcing | FreeStreamForcing]] = {
 
 def make_forcing(case: Case, system: System) -> Forcing | None:
     return None if case.forcing.kind is None else _KINDS[case.forcing.kind](case, system)
-
-
-def step_limits(case: Case, system: System, track: Track, start: float, end: float) -> list[StepLimit]:
-    """Where the state holds waves other than the carrier, whose oscillation the steps must resolve."""
-    fineness = np.sqrt(case.march.tolerance / 0.005)
-    modes = track.alpha(np.linspace(start, end, 50))
-    limits = []
-    if case.march.carrier != "mode" and case.march.method.startswith("owns"):
-        edge, choice = system.flow.edge(start), case.march.carrier
-        named = {"freestream": (system.wave.omega - system.wave.beta * edge.w) / edge.u, "none": 0}
-        mismatch = max(float(np.abs(modes - (named[choice] if isinstance(choice, str) else choice)).max()), 1e-9)
-        limits.append(StepLimit(start, end, 3 * _RADIANS_A_STEP_UNFACTORED * fineness / mismatch))
-    wavenumber = max(float(np.abs(modes).max()), 0.5 * abs(system.wave.beta))
-    if case.disturbance.profile is not None:
-        limits.append(StepLimit(start, start + 10 / wavenumber, 4 * _RADIANS_A_STEP * fineness / wavenumber))
-    if forcing := make_forcing(case, system):
-        width = forcing.end - forcing.start
-        limits.append(StepLimit(forcing.start, forcing.end, fineness * min(_RADIANS_A_STEP / wavenumber, width / 80)))
-        for alpha in forcing.wavenumbers:
-            limits.append(StepLimit(forcing.start, end, 2 * _RADIANS_A_STEP * fineness / float(np.abs(modes - alpha).max())))
-    return limits

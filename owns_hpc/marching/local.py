@@ -36,7 +36,9 @@ class LocalProblem:
     def refine(self, start: Mode, tolerance: float = 1e-4) -> Mode | None:
         return refine(self.system.pattern, self.operators, start, tolerance)
 
-    def survey(self, shifts: list[complex], start: ComplexArray | None = None, about: complex | None = None) -> list[Mode]:
+    def survey(
+        self, shifts: list[complex], start: ComplexArray | None = None, about: complex | None = None
+    ) -> list[Mode]:
         """Rough modes near the shifts, with C folded about `about` or the middle shift."""
         if start is None:
             inside = np.exp(-(self.heights**2))

@@ -72,7 +72,9 @@ class _Marcher:
             memory = self._memory(index, states)
             try:
                 states[index] = (
-                    self.resolvents.product(k, memory, zeros[k]) if self.recursive else self.resolvents.weighted_sum(k, memory)
+                    self.resolvents.product(k, memory, zeros[k])
+                    if self.recursive
+                    else self.resolvents.weighted_sum(k, memory)
                 )
             except NumericalError as error:
                 failure = NumericalError(f"the march failed at R_delta = {plan.r_delta[index]:.1f}: {error}.")
@@ -86,7 +88,7 @@ class _Marcher:
         record.done += len(rows)
         record.history = list(states.values())[-_HISTORY:]
         for index in window[: len(rows)] if comm.rank == 0 else ():
-            record.keep_field(plan, index, lambda: disturbance(plan, index, states[index], plan.carrier_phase[index]))  # noqa: B023
+            record.keep_field(plan, index, disturbance(plan, index, states[index], plan.carrier_phase[index]))
         if failure:
             raise failure
 
@@ -132,10 +134,8 @@ class _Marcher:
             if self._restores_wall(index):
                 # The filter scales what the wall imposes by its value at infinity. Put the rest back.
                 shifts, weights = np.append(shifts, _FAR_SHIFT), np.append(weights, 1 - projector.constant)
-        speed = profile["u"][: plan.system.grid.ny]
-        in_layer = np.repeat(np.abs(speed - speed[-1]) > 1e-4 * speed[-1], plan.system.shape[1])
         systems = ShiftedSystems(pencil, shifts, weights + 0j, source)
-        return _Station(systems, plan.system.flux_weights(profile), in_layer, zeros)
+        return _Station(systems, plan.system.flux_weights(profile), plan.system.in_layer(profile), zeros)
 
     def _measure(self, index: int | None, station: _Station, states: dict[int, ComplexArray]) -> ComplexArray:
         assert index is not None

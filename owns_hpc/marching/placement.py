@@ -18,6 +18,9 @@ from owns_hpc.rational.branches import LocalSpectrum
 from owns_hpc.rational.filter import Filter, Parameters, least_squares_filter, residue_filter
 from owns_hpc.rational.targets import Stepping, targets
 
+# Only "auto" can tell when it has enough poles. For the others, these converge in the examples.
+_ORDER_IF_ABSENT = {"auto": 0, "heuristic": 64, "greedy": 48, "greedy-spectrum": 48, "sleeman": 48}
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -41,7 +44,8 @@ class Placer:
 
     def __init__(self, case: Case, system: System) -> None:
         self._case, self._settings = case, case.projector
-        self._order = None if isinstance(case.projector.order, str) else case.projector.order
+        order, placement = case.projector.order, case.projector.placement
+        self._order = _ORDER_IF_ABSENT[placement] if isinstance(order, str) else order
         grid = system.grid
         if grid.ny > case.projector.spectrum_ny:
             # The grid for spectra is coarse, so it must keep its points in the layer.
@@ -58,7 +62,7 @@ class Placer:
         return replace(parameters, balance=self._settings.balance or parameters.balance)
 
     def _auto(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
-        parameters = automatic(spectrum, stepping, self._order)
+        parameters = automatic(spectrum, stepping, self._order or None)
         if self._settings.weights == "residue":
             return Placement(parameters, parameters.retention, parameters.removal)
         goal = targets(spectrum, stepping, sample_count(parameters.order))
@@ -66,12 +70,12 @@ class Placer:
         return Placement(parameters, goal.downstream, goal.upstream, limits.min() / limits)
 
     def _heuristic(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
-        parameters = heuristic.heuristic(spectrum, self._case.heuristic, self._order or 0)
+        parameters = heuristic.heuristic(spectrum, self._case.heuristic, self._order)
         return Placement(parameters, parameters.retention, parameters.removal)
 
     def _greedy(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
         pool = self._balanced(heuristic.heuristic(spectrum, self._case.heuristic, self._settings.pool))
-        parameters = heuristic.paired_greedy(pool, pool.retention, pool.removal, self._order or 0)
+        parameters = heuristic.paired_greedy(pool, pool.retention, pool.removal, self._order)
         return Placement(parameters, pool.retention, pool.removal)
 
     def _greedy_spectrum(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
@@ -86,7 +90,7 @@ class Placer:
             np.append(heuristic.partner(spectrum, mirror, downstream_pool), upstream_pool),
             heuristic.default_balance(spectrum),
         )
-        parameters = heuristic.paired_greedy(self._balanced(pool), downstream, upstream, self._order or 0)
+        parameters = heuristic.paired_greedy(self._balanced(pool), downstream, upstream, self._order)
         return Placement(parameters, downstream, upstream)
 
     def _sleeman(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
@@ -94,7 +98,7 @@ class Placer:
         modes = self._follow(x, spectrum) if self._followed and self._followed[0] == spectrum.supersonic else None
         if modes is None:
             downstream, upstream = self._eigenvalues(x, spectrum)
-            kept, removed = heuristic.independent_greedy(downstream, upstream, self._order or 0)
+            kept, removed = heuristic.independent_greedy(downstream, upstream, self._order)
             start = np.ones(self._coarse.pattern.size, complex)
             modes = [Mode(alpha, start) for alpha in np.append(downstream[kept], upstream[removed])]
         retention, removal = np.array([mode.alpha for mode in modes]).reshape(2, -1)
@@ -106,12 +110,16 @@ class Placer:
         assert self._followed is not None
         pencil = self._coarse.pencil(self._coarse.profile(x), spectrum.mode)
         before = self._followed[1]
-        after = [refine(self._coarse.pattern, pencil, Mode(mode.alpha * (1 + 1e-9), mode.vector), 1e-4) for mode in before]
+        after = [
+            refine(self._coarse.pattern, pencil, Mode(mode.alpha * (1 + 1e-9), mode.vector), 1e-4) for mode in before
+        ]
         # An eigenvalue that is lost, or that lands on a neighbour, is left where it was.
         modes: list[Mode] = []
         for old, new in zip(before, after, strict=True):
             near = new is not None and abs(new.alpha - old.alpha) < 0.2 * abs(old.alpha)
-            lost = new is None or not near or any(abs(new.alpha - mode.alpha) < 1e-7 * abs(mode.alpha) for mode in modes)
+            lost = (
+                new is None or not near or any(abs(new.alpha - mode.alpha) < 1e-7 * abs(mode.alpha) for mode in modes)
+            )
             modes.append(old if lost or new is None else new)
         stale = sum(old is mode for old, mode in zip(before, modes, strict=True))
         return modes if stale <= len(modes) // 4 else None

@@ -9,24 +9,27 @@ from mpi4py import MPI
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.case.scales import Scales
 from owns_hpc.case.settings import Case, changed
-from owns_hpc.errors import NumericalError
+from owns_hpc.errors import InputError, NumericalError
 from owns_hpc.flow.base import BaseFlow
 from owns_hpc.linalg.eigen import Mode, nearest_modes
 from owns_hpc.linalg.ranks import on_root
-from owns_hpc.marching.forcing import Forcing, make_forcing, step_limits
+from owns_hpc.marching.forcing import Forcing, make_forcing
 from owns_hpc.marching.inlet import inlet_profile
 from owns_hpc.marching.local import LocalProblem
 from owns_hpc.marching.resolution import GridErrors, choose_grid, search_grid
 from owns_hpc.marching.search import most_amplified, nearest_to
-from owns_hpc.marching.stations import place_stations
+from owns_hpc.marching.stations import graded_density, place_stations
+from owns_hpc.marching.step_limits import fixed_carrier, step_limits
 from owns_hpc.marching.tracking import Track, Tracker
+from owns_hpc.marching.trapped import parabolic_step_floor
 from owns_hpc.memory import require_memory
 from owns_hpc.operators.banded import fold
 from owns_hpc.operators.states import peak_velocity
-from owns_hpc.operators.system import System, Wave
+from owns_hpc.operators.system import System
 from owns_hpc.timing import Costs
 
 _TRACKED_STATIONS = 40
+_PSE_MARGIN = 1.05  # PSE's default step, over its floor
 _MATRICES_HELD = 60  # a generous count of banded matrices, in factors, operators and messages
 
 
@@ -38,6 +41,7 @@ class Plan:
     system: System
     search: System  # the same equations on the small grid that the mode was tracked on
     x: RealArray
+    wanted_steps: RealArray  # the length of each step that the tolerance calls for
     track: Track
     inlet: Mode  # its vector is the state at the first station
     grid_errors: GridErrors
@@ -66,9 +70,7 @@ class Plan:
         choice = self.case.march.carrier
         if choice == "mode":
             return self.mode
-        edge, wave = self.system.flow.edge(self.x[0]), self.system.wave
-        named = {"freestream": (wave.omega - wave.beta * edge.w) / edge.u, "none": 0}
-        return np.full(len(self.x), named[choice] if isinstance(choice, str) else choice, complex)
+        return np.full(len(self.x), fixed_carrier(choice, self.system), complex)
 
     @cached_property
     def carrier_phase(self) -> ComplexArray:
@@ -79,6 +81,12 @@ class Plan:
         """Every so many states are stored; none if it is 0."""
         given = self.case.output.field_stride
         return -(-len(self.x) // 100) if given is None else given
+
+    @property
+    def result_bytes(self) -> int:
+        """About the size of the result's file."""
+        stored = len(self.x) // self.stride + 1 if self.stride else 0
+        return 50_000 + 72 * len(self.x) + 80 * self.system.grid.ny * stored
 
 
 def make_plan(case: Case, flow: BaseFlow, scales: Scales, comm: MPI.Intracomm, costs: Costs) -> Plan:
@@ -93,16 +101,23 @@ def make_plan(case: Case, flow: BaseFlow, scales: Scales, comm: MPI.Intracomm, c
     with costs.timing("grid choice"):
         grid, errors = choose_grid(case.grid, search, track, case.march.tolerance, comm)
     system = System(flow, wave, grid, keep_w)
-    spacing = case.march.spacing or ("even" if case.march.nx else "graded")
+    _check_curvature(flow, grid.y_max, start, end)
     limits = step_limits(case, system, track, start, end)
-    x = place_stations(start, end, case.march.nx, spacing == "even", limits, case.march.tolerance, flow.edge(start).mach)
+    samples, density = graded_density(start, end, limits, case.march.tolerance, flow.edge(start).mach)
+    count = case.march.nx
+    if count is None and case.march.method == "pse":
+        count = (
+            max(int((end - start) / (_PSE_MARGIN * parabolic_step_floor(search, track, start, end)[1].max())), 2) + 1
+        )
+    spacing = case.march.spacing or ("even" if count else "graded")
+    x = place_stations(samples, density, count, spacing == "even")
     _check_memory(case, grid.ny, len(x), comm)
     resolved = {"grid.ny": grid.ny, "grid.y_half": grid.y_half, "grid.y_max": grid.y_max}
     case = changed(case, resolved | {"march.nx": len(x), "march.spacing": spacing})
     forcing = make_forcing(case, system)
     with costs.timing("inlet mode"):
         inlet = on_root(comm, lambda: _inlet(case, system, track, start, quiet=forcing is not None))
-    return Plan(case, system, search, x, track, inlet, errors, forcing)
+    return Plan(case, system, search, x, 1 / np.interp(x[1:], samples, density), track, inlet, errors, forcing)
 
 
 def find_track(search: System, start: float, end: float, guess: complex | None, comm: MPI.Intracomm) -> Track:
@@ -141,9 +156,19 @@ def _eigenmode(problem: LocalProblem, track: Track, use_slepc: bool) -> Mode:
     return mode
 
 
+def _check_curvature(flow: BaseFlow, y_max: float, start: float, end: float) -> None:
+    concave = -min(flow.curvature(x)[0] for x in np.linspace(start, end, 200))
+    if concave * y_max > 0.8:
+        raise InputError(
+            f"the wall is concave with a radius of {1 / concave:.3g}, and its normals cross. Set grid.y_max below {0.8 / concave:.3g}."
+        )
+
+
 def _check_memory(case: Case, ny: int, nx: int, comm: MPI.Intracomm) -> None:
     stride = case.output.field_stride
     stored = 100 if stride is None else nx // stride if stride else 0
     working = 16 * ny * 125 * _MATRICES_HELD + 600 * nx
     field = 3 * 16 * 5 * ny * stored if comm.rank == 0 else 0
-    require_memory(comm, working + field, "this march", "Lower grid.ny, raise output.field_stride, or use fewer ranks a node.")
+    require_memory(
+        comm, working + field, "this march", "Lower grid.ny, raise output.field_stride, or use fewer ranks a node."
+    )

@@ -28,9 +28,9 @@ class Record:
     def empty(cls, stations: int) -> "Record":
         return cls(np.zeros(stations, ROW))
 
-    def keep_field(self, plan: Plan, index: int, disturbance: Callable[[], ComplexArray]) -> None:
+    def keep_field(self, plan: Plan, index: int, state: ComplexArray) -> None:
         if plan.stride and index % plan.stride == 0:
-            self.fields[index] = on_faces(plan.system, disturbance())
+            self.fields[index] = on_faces(plan.system, state)
 
 
 # Called on every rank together, whenever `done` has grown. It may raise to end the march.
@@ -56,4 +56,4 @@ def start_at_inlet(plan: Plan, record: Record, is_root: bool) -> None:
         record.rows[0] = new_row(plan, plan.inlet.vector, plan.inlet.alpha)
         record.done, record.history = 1, [plan.inlet.vector]
         if is_root:
-            record.keep_field(plan, 0, lambda: plan.inlet.vector)
+            record.keep_field(plan, 0, plan.inlet.vector)

@@ -24,7 +24,7 @@ def most_amplified(tracker: Tracker, comm: MPI.Intracomm) -> Track:
     The inlet alone will not do: the mode that matters is often not the least damped one there.
     """
     probes = [float(x) for x in tracker.stations[::_PROBE_EVERY]]
-    sighted = shared_map(comm, lambda x: [(x, mode) for mode in _candidates(tracker.problem(x))], probes)
+    sighted = shared_map(comm, lambda x: [(x, mode) for mode in candidates(tracker.problem(x))], probes)
     return on_root(comm, lambda: _best(tracker, [item for items in sighted for item in items]))
 
 
@@ -49,7 +49,7 @@ def _shifts(problem: LocalProblem) -> list[complex]:
     return [complex(alpha, -0.02 * np.hypot(alpha, wave.beta)) for alpha in alphas]
 
 
-def _candidates(problem: LocalProblem) -> list[Mode]:
+def candidates(problem: LocalProblem) -> list[Mode]:
     """The unstable modes at a station, and the least damped discrete one."""
     shifts, beta = _shifts(problem), problem.system.wave.beta
     low, high = min(shift.real for shift in shifts), max(shift.real for shift in shifts)

@@ -19,7 +19,9 @@ class StepLimit(NamedTuple):
     step: float
 
 
-def graded_density(start: float, end: float, limits: Sequence[StepLimit], tolerance: float, mach: float) -> tuple[RealArray, RealArray]:
+def graded_density(
+    start: float, end: float, limits: Sequence[StepLimit], tolerance: float, mach: float
+) -> tuple[RealArray, RealArray]:
     """Sample points, and the stations per unit x there that the tolerance asks for.
 
     A layer changes over a distance like x itself. Steps grow more slowly than that, because the wave's
@@ -28,22 +30,19 @@ def graded_density(start: float, end: float, limits: Sequence[StepLimit], tolera
     """
     x = np.geomspace(start, end, _SAMPLES)
     steps = 0.013 * np.sqrt(tolerance / 0.005) / (1 + (mach / 5) ** 2) * x**0.75 * np.sqrt(start * end) ** 0.25
-    steps = np.minimum(steps, (end - start) / 40)
+    steps = np.minimum(steps, (end - start) / 40 or np.inf)
     for limit in limits:
         distance = np.maximum(np.maximum(limit.start - x, x - limit.end), 0)
         steps = np.minimum(steps, limit.step + _GROWTH * distance)
     return x, 1 / steps
 
 
-def place_stations(
-    start: float, end: float, count: int | None, even: bool, limits: Sequence[StepLimit], tolerance: float, mach: float
-) -> RealArray:
-    """`count` stations, or as many as the tolerance asks for."""
-    if count == 1 or end == start:
-        return np.array([start])
-    x, density = graded_density(start, end, limits, tolerance, mach)
+def place_stations(x: RealArray, density: RealArray, count: int | None, even: bool) -> RealArray:
+    """`count` stations over the span of `x`, or as many as the density asks for."""
+    if count == 1 or x[-1] == x[0]:
+        return x[:1]
     if even:
-        return np.linspace(start, end, count or int((end - start) * density.max()) + 2)
+        return np.linspace(x[0], x[-1], count or int((x[-1] - x[0]) * density.max()) + 2)
     index = np.append(0, np.cumsum(np.diff(x) * (density[1:] + density[:-1]) / 2))
     return np.interp(np.linspace(0, index[-1], count or int(index[-1]) + 2), index, x)
 

@@ -47,7 +47,9 @@ def resample(state: ComplexArray, heights: RealArray, new_heights: RealArray) ->
     return np.stack([np.interp(new, old, values) for new, old, values in columns], axis=1).ravel()
 
 
-def flux_quotient(system: System, a: ComplexArray, weights: RealArray, state: ComplexArray, other: ComplexArray) -> complex:
+def flux_quotient(
+    system: System, a: ComplexArray, weights: RealArray, state: ComplexArray, other: ComplexArray
+) -> complex:
     """(q, A other) / (q, A q) in Chu's energy product."""
     row = ((weights * state.conj() / np.abs(state).max()).reshape(system.grid.ny, 1, -1) @ a).ravel()  # q* W A
     windows = system.pattern.windows.ravel()

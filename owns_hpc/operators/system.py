@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
-from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
 from owns_hpc.flow.base import VARIABLES, BaseFlow, Derivatives, Profile
 from owns_hpc.flow.grid import STENCIL, Grid, Nodes
 from owns_hpc.operators.banded import Pattern, Pencil
@@ -14,6 +14,8 @@ from owns_hpc.operators.equations import navier_stokes
 
 # An equation, a variable and the order of its y-derivative.
 _Slot = tuple[str, str, int]
+# An equation, a variable and its derivative, such as "xy".
+_Term = tuple[str, str, str]
 _NODES: dict[str, Nodes] = {"u": "centres", "v": "faces", "w": "centres", "T": "centres", "p": "cells"}
 
 
@@ -34,6 +36,7 @@ class System:
         coupled = keep_w or flow.swept or wave.beta != 0
         self.variables = tuple(name for name in VARIABLES if coupled or name != "w")
         self.shape = (grid.ny, len(self.variables))
+        self._known_routes: dict[tuple[_Term, ...], tuple[IndexArray, IndexArray, ComplexArray]] = {}
 
     def profile(self, x: float) -> Profile:
         """The base flow on the centres, then on the faces."""
@@ -65,6 +68,11 @@ class System:
         weights[:, self.variables.index("T")] /= self.flow.gas.heating * profile["T"][: self.grid.ny]
         return weights.ravel()
 
+    def in_layer(self, profile: Profile) -> RealArray:
+        """Whether each unknown lies inside the boundary layer."""
+        speed = profile["u"][: self.grid.ny]
+        return np.repeat(np.abs(speed - speed[-1]) > 1e-4 * speed[-1], self.shape[1])
+
     @cached_property
     def pattern(self) -> Pattern:
         used = (np.diff(self._stencils.indptr) > 0).reshape(*self.shape, -1)
@@ -74,7 +82,7 @@ class System:
     def _widths(self) -> RealArray:
         return np.stack([self.grid.widths(_NODES[name]) for name in self.variables], axis=1)
 
-    def _terms(self, profile: Profile) -> dict[tuple[str, str, str], RealArray]:
+    def _terms(self, profile: Profile) -> dict[_Term, RealArray]:
         """Coefficients by equation, variable and derivative, each on its equation's own nodes."""
         ny, gas = self.grid.ny, self.flow.gas
         terms = {}
@@ -93,18 +101,34 @@ class System:
 
     def _discretise(self, profile: Profile, mixing: ComplexArray) -> ComplexArray:
         """The combinations of A, B and C that the rows of `mixing` give."""
-        coefficients = np.zeros((len(mixing), len(self._slots), self.grid.ny), complex)
-        columns = mixing.T.tolist()
-        for (equation, variable, derivative), values in self._terms(profile).items():
-            slot = self._slots[equation, variable, derivative.count("y")]
-            factor = (-1j * self.wave.omega) ** derivative.count("t") * (1j * self.wave.beta) ** derivative.count("z")
-            operator, sign = ((1, -1), (0, 1), (2, -1))[derivative.count("x")]
-            for row, share in enumerate(columns[operator]):
-                if share:
-                    coefficients[row, slot] += (sign * share * factor) * values
-        matrices = np.stack([self._expand(row) for row in coefficients])
+        terms = self._terms(profile)
+        values = np.empty((len(terms), self.grid.ny), complex)
+        for row, term in enumerate(terms.values()):
+            values[row] = term
+        matrices = np.empty((len(mixing), *self.pattern.mask.shape), complex)
+        slots, operator, factors = self._routes(tuple(terms))
+        for matrix, shares in zip(matrices, mixing, strict=True):
+            weights = shares[operator] * factors
+            used = np.flatnonzero(weights)
+            gather = csc_array(
+                (weights[used], slots[used], np.append(0, np.cumsum(weights != 0))), (len(self._slots), len(terms))
+            )
+            matrix[:] = self._expand(gather @ values)
         matrices[:, 0] = mixing[:, 1, None, None] * self._wall_rows[0]
         return matrices
+
+    def _routes(self, terms: tuple[_Term, ...]) -> tuple[IndexArray, IndexArray, ComplexArray]:
+        """For each term: its slot, which of A, B and C it belongs to, and the factor that it takes there."""
+        if terms not in self._known_routes:
+            order = {axis: np.array([derivative.count(axis) for _, _, derivative in terms]) for axis in "xyzt"}
+            slots = [self._slots[*term[:2], int(along_y)] for term, along_y in zip(terms, order["y"], strict=True)]
+            factors = (-1j * self.wave.omega) ** order["t"] * (1j * self.wave.beta) ** order["z"]
+            self._known_routes[terms] = (
+                np.array(slots),
+                np.array([1, 0, 2])[order["x"]],
+                factors * np.array([-1, 1, -1])[order["x"]],
+            )
+        return self._known_routes[terms]
 
     def _expand(self, coefficients: ComplexArray) -> ComplexArray:
         return (self._stencils @ coefficients.ravel()).reshape(*self.shape, -1)

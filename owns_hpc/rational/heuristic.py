@@ -79,7 +79,9 @@ def paired_greedy(pool: Parameters, downstream: ComplexArray, upstream: ComplexA
     return Parameters(pool.retention[chosen], pool.removal[chosen], pool.balance)
 
 
-def independent_greedy(downstream: ComplexArray, upstream: ComplexArray, order: int, starts: int = 10) -> tuple[list[int], list[int]]:
+def independent_greedy(
+    downstream: ComplexArray, upstream: ComplexArray, order: int, starts: int = 10
+) -> tuple[list[int], list[int]]:
     """Sleeman and Colonius's choice among eigenvalues: the worst on each side, from the best of several starts.
 
     Returns their indices. No eigenvalue is taken twice, so the smaller side limits the order.

@@ -1,0 +1,38 @@
+# make demo    set up, and march the Mach 4.5 example
+# make test    set up, and run the tests, serially and under mpirun
+# make lint    ruff and mypy
+# make slurm-test    run the job scripts through a private one-node SLURM (as root)
+
+SHELL := bash
+IN_VENV := . .venv/bin/activate &&
+CORES := $(shell nproc)
+READY := .venv/ready
+
+.PHONY: setup demo test lint slurm-test clean
+
+setup: $(READY)
+
+$(READY): setup.cfg setup.py tools/setup.sh $(wildcard owns_hpc/linalg/band_*)
+	PYTHON="$(if $(filter command line,$(origin PYTHON)),$(PYTHON))" tools/setup.sh
+	touch $@
+
+# The example's own grid is the paper's, which is far finer than it needs. "auto" asks for the defaults.
+demo: $(READY)
+	mkdir -p out
+	$(IN_VENV) owns prepare --example hypersonic -o out/hypersonic.h5 --overwrite \
+	    --set grid.ny=auto --set grid.y_half=auto --set grid.y_max=auto --set march.nx=auto
+	$(IN_VENV) mpirun -n $$(( $(CORES) < 16 ? $(CORES) : 16 )) python -m owns_hpc.march out/hypersonic.h5 --overwrite
+	$(IN_VENV) owns plot out/hypersonic.result.h5
+
+test: $(READY)
+	$(IN_VENV) timeout 1500 python -m pytest -n $$(( $(CORES) < 8 ? $(CORES) : 8 )) --dist worksteal -q -m "not mpi"
+	$(IN_VENV) timeout 300 mpirun -n 4 tools/rank_zero_speaks.sh python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
+
+lint: $(READY)
+	$(IN_VENV) ruff check . && ruff format --check . && mypy
+
+slurm-test: $(READY)
+	$(IN_VENV) tools/with_slurm.sh python -m pytest -v tests/slurm/job_scripts.py
+
+clean:
+	rm -rf .venv out build dist *.egg-info owns_hpc/linalg/*.so

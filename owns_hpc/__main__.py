@@ -1,0 +1,40 @@
+"""`owns NAME`, which is the same as `python -m owns_hpc.NAME`."""
+
+import sys
+from difflib import get_close_matches
+from importlib import import_module
+
+import owns_hpc
+
+_COMMANDS = {
+    "prepare": "write a case, from an example or from TOML",
+    "march": "march one wave",
+    "sweep": "march many waves, and form their N-factor envelope",
+    "spectrum": "the eigenvalues and the filter at one station",
+    "plot": "draw any file that owns_hpc writes",
+    "export": "convert a result to CSV or for ParaView",
+    "doctor": "check the installation",
+}
+
+
+def main() -> int:
+    name = sys.argv[1] if len(sys.argv) > 1 else ""
+    if name in _COMMANDS:
+        status: int = import_module(f"owns_hpc.{name}").main(sys.argv[2:])
+        return status
+    if name == "--version":
+        print(f"owns_hpc {owns_hpc.__version__}")
+        return 0
+    usage = "usage: owns COMMAND [--help]\n\n" + "\n".join(
+        f"  {command:<10}{text}" for command, text in _COMMANDS.items()
+    )
+    if name in ("-h", "--help"):
+        print(usage)
+        return 0
+    close = "".join(f" Did you mean {match}?" for match in get_close_matches(name, _COMMANDS, n=1))
+    print(f"error: {name!r} is not a command.{close}\n{usage}" if name else usage, file=sys.stderr)
+    return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,131 @@
+"""The rules that tie one key to another."""
+
+from owns_hpc.case.settings import DEFAULTS, RULES, Case, data_of, values_of
+from owns_hpc.errors import InputError
+
+_EDGE_ONLY = ("table", "columns", "section", "chord", "sweep", "side", "pressures", "suction", "smoothing")
+_COLDEST_TOTAL_TEMPERATURE = 80  # K; air is liquid below it
+
+
+def check_consistency(case: Case, needs_wave: bool) -> None:
+    given = {name for name, value in values_of(case).items() if value != DEFAULTS[name]}
+    _check_flow(case, given)
+    _check_wave(case, given, needs_wave)
+    _check_march(case, given)
+    _check_forcing(case, given)
+
+
+def _require(given: set[str], *names: str) -> None:
+    for name in names:
+        if name not in given:
+            section, item = name.split(".")
+            raise InputError(f"{name} is missing. Add {item} = ... under [{section}]: {RULES[name].meaning}.")
+
+
+def _refuse(given: set[str], names: list[str], reason: str) -> None:
+    for name in names:
+        if name in given:
+            raise InputError(f"{name} {reason}.")
+
+
+def _check_flow(case: Case, given: set[str]) -> None:
+    flow = case.flow
+    if flow.kind != "edge":
+        _refuse(given, [f"flow.{name}" for name in _EDGE_ONLY], 'needs flow.kind = "edge". Set that, or remove the key')
+    if flow.kind != "profiles":
+        _refuse(given, ["flow.file"], 'needs flow.kind = "profiles". Set that, or remove the key')
+    if flow.kind == "edge":
+        _require(given, "flow.table", "flow.unit_reynolds")
+    if flow.kind == "profiles":
+        _require(given, "flow.file")
+        _refuse(given, ["flow.wall"], "has no effect on profiles, which bring their own temperature. Remove it")
+        if data_of(case)["flow.file"]["si"]:
+            return
+    _require(given, "flow.mach", "flow.temperature")
+    if not isinstance(flow.curvature, str) and flow.curvature:
+        _require(given, "flow.unit_reynolds")
+    if flow.temperature * (1 + (flow.gamma - 1) / 2 * flow.mach**2) < _COLDEST_TOTAL_TEMPERATURE:
+        raise InputError(
+            f"flow.temperature is {flow.temperature:g}, which looks like Celsius. Give it in kelvin: add 273.15."
+        )
+    if not isinstance(flow.wall, str) and flow.wall < min(_COLDEST_TOTAL_TEMPERATURE - 5, flow.temperature / 2):
+        raise InputError(f"flow.wall is {flow.wall:g}, which looks like Celsius. Give it in kelvin: add 273.15.")
+
+
+def _check_wave(case: Case, given: set[str], needs_wave: bool) -> None:
+    for scaled, dimensional in (("f", "frequency"), ("b", "wavelength")):
+        if f"disturbance.{scaled}" in given:
+            _refuse(given, [f"disturbance.{dimensional}"], f"says the same as disturbance.{scaled}. Remove one of them")
+    if needs_wave and "disturbance.frequency" not in given:
+        _require(given, "disturbance.f")
+    if case.disturbance.wavelength == 0:
+        raise InputError("disturbance.wavelength is 0. Leave it out for a plane wave.")
+    if case.disturbance.alpha == 0:
+        raise InputError("disturbance.alpha is 0. Leave it out to have the mode found for you.")
+
+
+def _check_march(case: Case, given: set[str]) -> None:
+    march, projector, grid = case.march, case.projector, case.grid
+    _require(given, "march.r_start")
+    inlet_only = march.method == "lst" and march.nx == 1
+    if case.flow.kind == "flat-plate" and not inlet_only:
+        _require(given, "march.r_end")
+    if (
+        march.r_start
+        and march.r_end
+        and (march.r_end < march.r_start or (march.r_end == march.r_start and not inlet_only))
+    ):
+        raise InputError(f"march.r_end ({march.r_end:g}) must be above march.r_start ({march.r_start:g}).")
+    fewest = {"lst": 1, "lhns": 8}.get(march.method, 3)
+    if march.nx is not None and march.nx < fewest:
+        raise InputError(
+            f'march.nx is {march.nx}, but {march.method} needs at least {fewest}. For the inlet alone, use method = "lst".'
+        )
+    if grid.y_half and grid.y_max and grid.y_max < 2 * grid.y_half:
+        raise InputError(f"grid.y_max ({grid.y_max:g}) must be at least twice grid.y_half ({grid.y_half:g}).")
+    if march.method == "owns-r":
+        _refuse(
+            given,
+            ["projector.weights"],
+            'cannot be changed in OWNS-R, whose product has no weights. Use method = "owns-s"',
+        )
+    if projector.ranks_per_pole > 1 and projector.solver in ("band", "lapack"):
+        raise InputError(
+            f"projector.ranks_per_pole is {projector.ranks_per_pole}, but {projector.solver} factorises on one rank. "
+            "Set it to 1, or use the solver mumps."
+        )
+    if projector.placement == "greedy" and not isinstance(projector.order, str) and projector.order > projector.pool:
+        raise InputError(
+            f"projector.order ({projector.order}) exceeds projector.pool ({projector.pool}). Raise the pool."
+        )
+    for half, extent in (("h_a", "l_a"), ("h_v", "l_v"), ("h_1", "l_1"), ("h_2", "l_2")):
+        if getattr(case.heuristic, half) >= getattr(case.heuristic, extent):
+            raise InputError(f"heuristic.{half} must be below heuristic.{extent}.")
+
+
+def _check_forcing(case: Case, given: set[str]) -> None:
+    forcing, method = case.forcing, case.march.method
+    if any(name.startswith("forcing.") for name in given):
+        _require(given, "forcing.kind")
+        _refuse(
+            given,
+            ["disturbance.profile"],
+            "cannot go with a forcing, whose inlet is quiet. March them apart, and add the two",
+        )
+        if forcing.shape is None:
+            _require(given, "forcing.r_from", "forcing.r_to")
+        else:
+            _refuse(
+                given, ["forcing.r_from", "forcing.r_to"], "is set by the table in forcing.shape. Remove one of them"
+            )
+        if forcing.kind == "freestream":
+            _refuse(
+                given, ["forcing.shape"], "does not apply to a free-stream wave. Use forcing.r_from and forcing.r_to"
+            )
+        if forcing.amplitude == 0:
+            raise InputError("forcing.amplitude is 0, so nothing would be marched. Give it a value.")
+        if forcing.kind == "wall" and forcing.variable == "t" and case.disturbance.wall == "adiabatic":
+            raise InputError('an adiabatic wall cannot be given a temperature. Set disturbance.wall = "isothermal".')
+    if method in ("lst", "pse"):
+        reason = f"cannot go with {method}, which follows a single mode. Use owns-s or lhns"
+        _refuse(given, ["forcing.kind", "disturbance.profile"], reason)

@@ -1,0 +1,83 @@
+"""What a march gives back."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from owns_hpc.analysis.curves import peak
+from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.case.settings import Case
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """The curves of one march, with one value a station.
+
+    Attributes
+    ----------
+    x, r_delta
+        The stations, in reference lengths and as local Reynolds numbers.
+    alpha
+        The complex wavenumber; a wave grows where its imaginary part is negative.
+    u_max, p_wall
+        max |u| and |p| at the wall. `u_max` is 1 at the inlet, unless the wave is forced.
+    n_factor
+        The log of `u_max` over its running minimum.
+    order
+        The number of poles; 0 for methods without a projector.
+    y, field_x, field
+        The disturbance at `field_x` and `y`, as (station, y, variable) with variables u, v, w, T, p.
+    case
+        The case as it ran, with its grid and stations filled in.
+    status, message
+        "complete", "stopped" or "failed", and for the last two, why.
+    warnings
+        Reasons to doubt the result, each with its place and the setting to change.
+    error_bars
+        After verification: absolute bars on "u_max", "p_wall" (their peaks) and "n_factor" (its maximum).
+    length, velocity
+        The reference scales in m and m/s, if the case gives enough to know them.
+    fingerprint, solver, ranks, timing, counts
+        The hash of the case as given, what ran it, the seconds by part, and the calls by kind.
+    """
+
+    x: RealArray
+    r_delta: RealArray
+    alpha: ComplexArray
+    u_max: RealArray
+    p_wall: RealArray
+    n_factor: RealArray
+    order: RealArray
+    y: RealArray
+    field_x: RealArray
+    case: Case
+    status: str
+    message: str
+    warnings: tuple[str, ...]
+    length: float | None
+    velocity: float | None
+    fingerprint: str
+    solver: str
+    ranks: int
+    timing: dict[str, float]
+    counts: dict[str, int]
+    error_bars: dict[str, float] = field(default_factory=dict)
+    field: ComplexArray  # last, since it hides dataclasses.field
+
+    def peak(self, curve: str = "u_max") -> tuple[float, float]:
+        """The largest value of "u_max", "p_wall" or "n_factor", and its R_delta, found between stations."""
+        if curve not in ("u_max", "p_wall", "n_factor"):
+            raise ValueError(f'curve must be "u_max", "p_wall" or "n_factor", not {curve!r}')
+        return peak(self.r_delta, getattr(self, curve), logarithmic=curve != "n_factor")
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the HDF5 file that the `march` command would."""
+        from owns_hpc.case.files import require_writable
+        from owns_hpc.case.result_file import write_result_file
+
+        require_writable(Path(path), overwrite)
+        write_result_file(Path(path), self, overwrite)
+
+    def __repr__(self) -> str:
+        value, place = self.peak()
+        return f"<Result: {self.status}, {len(self.x)} stations, peak max|u| {value:.4g} at R_delta = {place:.0f}>"

@@ -1,0 +1,50 @@
+"""Arguments that several commands share."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from owns_hpc.errors import InputError
+
+if TYPE_CHECKING:
+    from owns_hpc.case.settings import Case
+    from owns_hpc.commands.launch import Console
+
+_SHORTHANDS = {"method": "march.method", "order": "projector.order", "solver": "projector.solver"}
+
+
+def new_parser(name: str, description: str | None) -> argparse.ArgumentParser:
+    return argparse.ArgumentParser(prog=f"owns {name}", description=description, allow_abbrev=False)
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="SECTION.KEY=VALUE", help="change a key; may be repeated"
+    )
+    parser.add_argument("--method", help="owns-s, owns-r, pse, lst or lhns")
+    parser.add_argument("--order", metavar="N", help="the number of poles, or auto")
+    parser.add_argument("--solver", help="mumps, band (the fastest) or lapack")
+
+
+def add_output(parser: argparse.ArgumentParser, help: str, required: bool = False) -> None:
+    parser.add_argument("-o", "--output", type=Path, required=required, help=help)
+    parser.add_argument("--overwrite", action="store_true", help="replace the output if it exists")
+
+
+def output_path(arguments: argparse.Namespace, kind: str) -> Path:
+    """Where -o says, or else beside the case."""
+    source = Path(arguments.case)
+    path: Path = arguments.output or source.with_name(f"{source.stem}.{kind}.h5")
+    if path.exists() and source.exists() and path.samefile(source):
+        raise InputError(f"-o names the case itself, {path}. Choose another name.")
+    return path
+
+
+def read_case(source: str | Path, arguments: argparse.Namespace, console: "Console", needs_wave: bool = True) -> "Case":
+    """The case with the command line's changes. Rank 0 reads it for all. Collective."""
+    from owns_hpc.case.loading import load, parse_assignments
+    from owns_hpc.linalg.ranks import on_root
+
+    overrides: dict[str, Any] = parse_assignments(arguments.set)
+    overrides |= {key: value for flag, key in _SHORTHANDS.items() if (value := getattr(arguments, flag)) is not None}
+    return on_root(console.comm, lambda: load(source, overrides, needs_wave))

@@ -1,0 +1,136 @@
+"""Running a command: threads, signals, MPI, and turning errors into messages and exit statuses.
+
+This module and the commands import nothing heavy at the top. NumPy reads the thread count when it is
+first imported, and a signal that came before the handlers were set would end the process.
+"""
+
+import argparse
+import io
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from owns_hpc.errors import InputError, OwnsError
+from owns_hpc.threads import default_to_one_thread
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+EXIT_STOPPED = 75  # EX_TEMPFAIL: try again later
+# How launchers tell a process the size of its job and its own rank, innermost launcher first.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK", "Open MPI's mpirun"),
+    ("PMI_SIZE", "PMI_RANK", "an MPICH-style launcher"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID", "srun"),
+)
+
+
+@dataclass
+class Console:
+    """A command's ranks and its voice, which only rank 0 uses."""
+
+    comm: "Intracomm"
+    stop_requested: Callable[[], bool]
+
+    def say(self, line: str) -> None:
+        if self.comm.rank == 0:
+            print(line, flush=True)
+
+    def warn(self, line: str) -> None:
+        if self.comm.rank == 0:
+            print(f"warning: {line}", file=sys.stderr, flush=True)
+
+
+def launcher() -> tuple[int, int, str] | None:
+    """The size, rank and name that a launcher has given this process, if one started it."""
+    for size, rank, name in _LAUNCHERS:
+        if os.environ.get(size, "").isdigit():
+            return int(os.environ[size]), int(os.environ.get(rank, 0)), name
+    return None
+
+
+def launch(
+    parser: argparse.ArgumentParser,
+    command: Callable[[argparse.Namespace, Console], int],
+    argv: Sequence[str] | None,
+    checkpoints: bool = False,
+) -> int:
+    """Parse and run, and return the exit status. With `checkpoints`, SIGUSR1 and SIGTERM ask for a stop."""
+    default_to_one_thread()
+    signals: list[int] = []
+    for number in (signal.SIGUSR1, signal.SIGTERM) if checkpoints else ():
+        signal.signal(number, lambda received, _frame: signals.append(received))
+    launched = launcher()
+    speaks = launched is None or launched[1] == 0
+    try:
+        with ExitStack() as quiet:
+            for redirect in () if speaks else (redirect_stdout, redirect_stderr):
+                quiet.enter_context(redirect(io.StringIO()))
+            arguments = parser.parse_args(argv)
+        comm = _start_mpi(launched)
+    except (SystemExit, InputError) as stop:
+        # A launcher kills every rank once one fails, so only the rank that gives the reason may fail.
+        if isinstance(stop, InputError) and speaks:
+            print(f"error: {stop}", file=sys.stderr)
+        return (stop.exit_status if isinstance(stop, InputError) else int(stop.code or 0)) if speaks else 0
+
+    try:
+        status = command(arguments, Console(comm, lambda: bool(signals)))
+    except OwnsError as error:
+        status = error.exit_status
+        if not _all_arrive(comm):
+            return _abort(comm, f"error on rank {comm.rank}: {error}", status)
+        if comm.rank == 0:
+            print(f"error: {error}", file=sys.stderr, flush=True)
+    except KeyboardInterrupt:
+        return _abort(comm, "interrupted", 130)
+    except MemoryError:
+        return _abort(comm, f"error: rank {comm.rank} ran out of memory. Lower grid.ny, or use fewer ranks a node.", 3)
+    except Exception:
+        return _abort(comm, f"error: unexpected failure on rank {comm.rank}\n{traceback.format_exc()}", 1)
+    comm.Barrier()
+    return status
+
+
+def _start_mpi(launched: tuple[int, int, str] | None) -> "Intracomm":
+    if launched is None:  # a lone process needs neither Open MPI's daemon nor its search for networks
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(
+            f"MPI cannot be loaded ({reason}). Install one (Debian: apt-get install openmpi-bin)."
+        ) from None
+    if launched and launched[0] > 1 and MPI.COMM_WORLD.size == 1:
+        library = MPI.Get_library_version().split(",")[0].splitlines()[0].strip("\0 ")
+        raise InputError(
+            f"{launched[2]} started {launched[0]} processes, but each is rank 0 of 1: the launcher does not match "
+            f"the MPI library ({library}). Use that library's own mpirun, or srun with the right --mpi= (srun --mpi=list)."
+        )
+    return MPI.COMM_WORLD
+
+
+def _all_arrive(comm: "Intracomm", seconds: float = 5) -> bool:
+    """Errors are meant to be raised on every rank together. If one is not, the others must not hang."""
+    from time import monotonic, sleep
+
+    request, deadline = comm.Ibarrier(), monotonic() + seconds
+    while not request.Test():
+        if monotonic() > deadline:
+            return False
+        sleep(0.002)
+    return True
+
+
+def _abort(comm: "Intracomm", message: str, status: int) -> int:
+    print(message, file=sys.stderr, flush=True)
+    if comm.size > 1:
+        comm.Abort(status)
+    return status

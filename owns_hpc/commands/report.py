@@ -1,0 +1,97 @@
+"""What a march prints: its plan, its progress and its summary."""
+
+import os
+import sys
+from time import monotonic
+
+import numpy as np
+
+from owns_hpc.case.result import Result
+from owns_hpc.commands.launch import launcher
+from owns_hpc.marching.plan import Plan
+
+_BAR_WIDTH = 30
+
+
+def _on_terminal() -> bool:
+    if not sys.stdout.isatty():
+        return False
+    if launcher() is None:
+        return True
+    # mpirun gives every rank a terminal of its own, so ask where the launcher's output goes.
+    try:
+        return os.readlink(f"/proc/{os.getppid()}/fd/1").startswith(("/dev/pts/", "/dev/tty"))
+    except OSError:
+        return False
+
+
+class Progress:
+    """A bar on a terminal, and otherwise a plain line for each tenth."""
+
+    def __init__(self) -> None:
+        self._bar, self._open = _on_terminal(), False
+        self._begun: tuple[float, int] | None = None
+        self._shown = 0.0
+
+    def __call__(self, done: int, total: int) -> None:
+        now = monotonic()
+        if self._begun is None or done < self._begun[1]:
+            self._begun, self._shown = (now, done), 0.0 if self._bar else 10 * done // total
+        mark = now // 0.1 if self._bar else 10 * done // total
+        if mark == self._shown and done < total:
+            return
+        self._shown = mark
+        rate = (now - self._begun[0]) / max(done - self._begun[1], 1)
+        status = f"station {done}/{total}, {rate * (total - done):.0f} s left"
+        if not self._bar:
+            print(f"  {100 * done // total:3d}%  {status}", flush=True)
+            return
+        print(f"\r  [{'#' * (_BAR_WIDTH * done // total):<{_BAR_WIDTH}}] {status}\033[K", end="", flush=True)
+        self._open = True
+        if done == total:
+            self.close()
+
+    def close(self) -> None:
+        if self._open:
+            print(flush=True)
+        self._open, self._begun = False, None
+
+
+def describe_plan(plan: Plan, ranks: int) -> str:
+    grid, case = plan.system.grid, plan.case
+    stable = (
+        "" if plan.track.n_factor() or len(plan.x) == 1 else " (no mode is unstable here; this is the least damped)"
+    )
+    return (
+        f"{case.march.method} with {case.projector.solver} on {ranks} rank{'s' * (ranks > 1)}: R_delta {plan.r_delta[0]:.0f} to "
+        f"{plan.r_delta[-1]:.0f}, nx = {len(plan.x)}, ny = {grid.ny}, y_half = {grid.y_half:g}, y_max = {grid.y_max:g}\n"
+        f"inlet alpha = {plan.inlet.alpha.real:.6f} {plan.inlet.alpha.imag:+.6f}i{stable}"
+    )
+
+
+def summarise(result: Result) -> str:
+    def line(label: str, curve: str, unit: float = 1, note: str = "") -> str:
+        value, place = result.peak(curve)
+        bar = f" +- {result.error_bars[curve] / unit:.2g}" if result.error_bars else ""
+        metres = f" (x = {np.interp(place, result.r_delta, result.x) * result.length:.4g} m)" if result.length else ""
+        return f"{label:<16}{value / unit:.5g}{bar}{note} at R_delta = {place:.0f}{metres}"
+
+    from_mode = result.case.forcing.kind is None and result.p_wall[0] > 0
+    lines = [
+        line("peak max|u|", "u_max"),
+        line("peak |p_wall|", "p_wall", *((result.p_wall[0], " times the inlet's") if from_mode else (1, ""))),
+        line("N-factor", "n_factor"),
+    ]
+    parts = sorted(((seconds, part) for part, seconds in result.timing.items() if part != "total"), reverse=True)
+    lines.append(
+        f"{'cost':<16}{result.timing['total']:.1f} s: "
+        + ", ".join(f"{part} {seconds:.1f}" for seconds, part in parts[:4])
+    )
+    if result.order.any():
+        low, high = result.order[1:].min(), result.order.max()
+        fallbacks = result.counts.get("fallbacks", 0)
+        lines.append(
+            f"{'':<16}N = {low}{f' to {high}' * bool(high > low)}, {result.counts.get('factorisations', 0)} factorisations"
+            + (f", {fallbacks} of them done again more safely" if fallbacks else "")
+        )
+    return "\n".join(lines)

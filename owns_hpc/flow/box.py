@@ -1,0 +1,166 @@
+"""The compressible boundary layer of an infinite swept surface, by Keller's box scheme.
+
+With d(eta) = sqrt(U_e / (nu_e x)) (rho / rho_e) dy, the unknowns are the stream function f, u / U_e,
+w / W_e, the total enthalpy over the edge's, and the flux of each of the last three.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import LinAlgError, solve_banded
+
+from owns_hpc.arrays import RealArray
+from owns_hpc.errors import NumericalError
+from owns_hpc.flow.gas import Gas
+
+STREAM, U, SHEAR, W, W_SHEAR, ENTHALPY, HEAT = range(7)
+_UNKNOWNS, _WALL_CONDITIONS = 7, 4
+_MOST_HALVINGS = 5
+
+
+class Conditions(NamedTuple):
+    """What the edge and the wall impose at one x, in the units of the gas's reference state."""
+
+    u: float
+    w: float
+    temperature: float
+    acceleration: float  # (x / U_e) dU_e/dx
+    spreading: float  # (x / psi) d(psi)/dx, where psi = sqrt(rho_e mu_e U_e x) scales the stream function
+    wall_stream: float = 0.0  # f at the wall: what suction has removed so far
+    wall_temperature: float | None = None  # None on an adiabatic wall
+
+
+@dataclass(frozen=True)
+class BoxSolution:
+    """States (station, eta, unknown) at the nodes x. They end early if the layer separates."""
+
+    x: RealArray
+    states: RealArray
+    separation: float | None
+
+
+def temperature_ratio(gas: Gas, edge: Conditions, state: RealArray) -> RealArray:
+    """T / T_e."""
+    total = edge.temperature + gas.heating * (edge.u**2 + edge.w**2) / 2
+    kinetic = gas.heating * ((edge.u * state[..., U]) ** 2 + (edge.w * state[..., W]) ** 2) / 2
+    return (total * state[..., ENTHALPY] - kinetic) / edge.temperature
+
+
+def march_layer(gas: Gas, conditions: Callable[[float], Conditions], x: RealArray, eta: RealArray) -> BoxSolution:
+    """March from a locally similar layer at x[0], halving the step as separation nears."""
+    first = similar_layer(gas, conditions(x[0]), eta)
+    nodes, states, ahead = [float(x[0])], [first], [(float(place), 0) for place in x[:0:-1]]
+    while ahead:
+        place, halvings = ahead[-1]
+        middle = (nodes[-1] + place) / 2
+        state = _newton(
+            gas, conditions(middle), conditions(place), eta, states[-1], states[-1], middle / (place - nodes[-1])
+        )
+        # The wall shear falls as the square root of the distance left, so near the end steps must shrink.
+        if state is not None and state[0, SHEAR] > (0.8 if halvings < _MOST_HALVINGS else 0) * states[-1][0, SHEAR]:
+            nodes.append(ahead.pop()[0])
+            states.append(state)
+        elif halvings < _MOST_HALVINGS:
+            ahead[-1:] = [(place, halvings + 1), (middle, halvings + 1)]
+        else:
+            return BoxSolution(np.array(nodes), np.array(states), middle)
+    return BoxSolution(np.array(nodes), np.array(states), None)
+
+
+def similar_layer(gas: Gas, edge: Conditions, eta: RealArray) -> RealArray:
+    """The layer with no history: Falkner-Skan-Cooke's, if the flow is slow."""
+    state = np.zeros((len(eta), _UNKNOWNS))
+    rate = 0.4 + 0.7 * np.sqrt(max(edge.acceleration, 0))
+    state[:, U] = state[:, W] = np.tanh(rate * eta)
+    state[:, SHEAR] = state[:, W_SHEAR] = rate * (1 - state[:, U] ** 2)
+    state[:, STREAM], state[:, ENTHALPY] = np.log(np.cosh(rate * eta)) / rate, 1
+    solved = _newton(gas, edge, edge, eta, state, None, 0)
+    if solved is None or solved[0, SHEAR] <= 0:
+        raise NumericalError(
+            f"no attached layer exists at the first point of the edge table, where (x / U) dU/dx = {edge.acceleration:.3g}. "
+            "Start the table at the leading edge or the attachment line."
+        )
+    return solved
+
+
+def _slopes(gas: Gas, edge: Conditions, state: RealArray, drift: RealArray) -> RealArray:
+    """d(state)/d(eta), given `drift`, which is x d(state)/dx."""
+    stream, u, shear, w, w_shear, _, heat = np.moveaxis(state, -1, 0)
+    ratio = temperature_ratio(gas, edge, state)
+    chapman = gas.viscosity(ratio * edge.temperature) / (ratio * gas.viscosity(np.array(edge.temperature)))
+    total = edge.temperature + gas.heating * (edge.u**2 + edge.w**2) / 2
+    work = (1 - 1 / gas.prandtl) * gas.heating / total * (edge.u**2 * u * shear + edge.w**2 * w * w_shear)
+    u_slope, w_slope, enthalpy_slope = shear / chapman, w_shear / chapman, gas.prandtl * (heat - work) / chapman
+    inflow = edge.spreading * stream + drift[..., STREAM]
+    slopes = [
+        u,
+        u_slope,
+        u * drift[..., U] - inflow * u_slope - edge.acceleration * (ratio - u**2),
+        w_slope,
+        u * drift[..., W] - inflow * w_slope,
+        enthalpy_slope,
+        u * drift[..., ENTHALPY] - inflow * enthalpy_slope,
+    ]
+    return np.stack(slopes, axis=-1)
+
+
+def _newton(
+    gas: Gas,
+    centre: Conditions,
+    node: Conditions,
+    eta: RealArray,
+    guess: RealArray,
+    before: RealArray | None,
+    x_over_step: float,
+) -> RealArray | None:
+    """Solve the equations at the centres of a column of boxes, and the conditions at its new nodes."""
+    state, steps = guess.copy(), np.diff(eta)[:, None]
+    share = 1.0 if before is None else 0.5
+    probes = np.vstack([np.zeros(_UNKNOWNS), 1e-7 * np.eye(_UNKNOWNS)])[:, None]
+    thermal = (HEAT, 0.0)
+    if node.wall_temperature is not None:
+        thermal = (ENTHALPY, node.wall_temperature / (node.temperature + gas.heating * (node.u**2 + node.w**2) / 2))
+    at_wall, wall_values = [STREAM, U, W, thermal[0]], [node.wall_stream, 0, 0, thermal[1]]
+    at_edge = [U, W, ENTHALPY]
+    for _ in range(25):
+        old = state if before is None else before
+        new_mean, old_mean = (state[1:] + state[:-1]) / 2 + probes, (old[1:] + old[:-1]) / 2
+        with np.errstate(all="ignore"):
+            slopes = _slopes(
+                gas, centre, share * new_mean + (1 - share) * old_mean, x_over_step * (new_mean - old_mean)
+            )
+        residual = np.diff(share * state + (1 - share) * old, axis=0) / steps - slopes[0]
+        half_jacobian = (slopes[1:] - slopes[0]).transpose(1, 2, 0) / 2e-7
+        difference = share * np.eye(_UNKNOWNS) / steps[:, :, None]
+        blocks = np.concatenate([-difference - half_jacobian, difference - half_jacobian], axis=2)
+        rhs = np.concatenate([state[0, at_wall] - wall_values, residual.ravel(), state[-1, at_edge] - 1])
+        try:
+            change = _solve(blocks, at_wall, at_edge, rhs).reshape(state.shape)
+        except (LinAlgError, ValueError):
+            return None
+        largest = np.abs(change[:, [U, W, ENTHALPY]]).max()
+        state -= change * min(1, 0.3 / max(largest, 1e-300))
+        while (
+            temperature_ratio(gas, node, state) <= 0
+        ).any() and largest > 1e-3:  # step back from a negative temperature
+            change, largest = change / 2, largest / 2
+            state += change
+        if largest < 1e-6:  # the error left is about the square of this
+            return state
+    return None
+
+
+def _solve(blocks: RealArray, at_wall: list[int], at_edge: list[int], rhs: RealArray) -> RealArray:
+    lower, upper = _WALL_CONDITIONS + _UNKNOWNS - 1, 2 * _UNKNOWNS - 1 - _WALL_CONDITIONS
+    banded = np.zeros((lower + upper + 1, len(rhs)))
+    box, equation, unknown = np.ogrid[: len(blocks), :_UNKNOWNS, : 2 * _UNKNOWNS]
+    banded[upper + _WALL_CONDITIONS + equation - unknown, _UNKNOWNS * box + unknown] = blocks
+    for row, column in [
+        *enumerate(at_wall),
+        *((len(rhs) - 3 + k, len(rhs) - _UNKNOWNS + j) for k, j in enumerate(at_edge)),
+    ]:
+        banded[upper + row - column, column] = 1
+    solution: RealArray = solve_banded((lower, upper), banded, rhs, overwrite_ab=True)
+    return solution

@@ -1,0 +1,124 @@
+"""From a table of edge conditions to a smooth edge velocity along one side of a surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.optimize import brentq
+
+from owns_hpc.arrays import RealArray
+from owns_hpc.errors import InputError
+from owns_hpc.flow.gas import Gas
+from owns_hpc.flow.smoothing import smooth
+
+Table = dict[str, RealArray]
+
+_SPEEDS = ("u", "u_ratio", "mach", "cp")
+_NEAR_STAGNATION = 0.15  # of the stream's speed: below it, Cp says too little about the velocity
+
+
+@dataclass(frozen=True)
+class EdgeVelocity:
+    """Edge velocity over the stream's, against distance from where the layer starts."""
+
+    table: Table  # the rows on this side, with "s" that distance and "u_ratio" the data
+    noise: float
+    _fit: BSpline
+    _origin: float
+    _direction: int
+
+    def __call__(self, s: RealArray | float, derivative: int = 0) -> RealArray:
+        values: RealArray = self._fit(self._origin + self._direction * np.asarray(s), derivative)
+        return values * self._direction ** (derivative + 1)
+
+    @property
+    def from_attachment(self) -> bool:
+        return bool(abs(self(0.0)) < 1e-9)
+
+    @property
+    def start(self) -> float:
+        return 0.0 if self.from_attachment else float(self.table["s"][0])
+
+
+def fit_edge(
+    table: Table, gas: Gas, stream_speed: float, noise: float | None, upper: bool, cp_scale: float = 1.0
+) -> EdgeVelocity:
+    """Fit the velocity, and find the attachment point if the table has one.
+
+    The upper side is that of rising s. `cp_scale` brings Cp to the dynamic pressure of the gas's stream.
+    """
+    order = np.argsort(table["s"], kind="stable")
+    if not (np.all(np.diff(order) == 1) or np.all(np.diff(order) == -1)) or (np.diff(table["s"][order]) == 0).any():
+        raise InputError("the arc length s in flow.table must rise or fall steadily, with no value repeated.")
+    table = {name: column[order] for name, column in table.items()}
+    s, (name, velocity) = table["s"], _velocity(table, gas, stream_speed, cp_scale)
+    weights, slowest, fastest = np.ones(len(s)), int(np.abs(velocity).argmin()), np.abs(velocity).max()
+    nose = table["x"] < table["x"].min() + 0.25 * np.ptp(table["x"]) if "y" in table else None
+    if nose is not None:  # the trailing edge may stagnate too
+        slowest = int(np.where(nose, np.abs(velocity), np.inf).argmin())
+    interior = 0 < slowest < len(s) - 1
+    if nose is not None or (interior and velocity.min() >= 0 and velocity[slowest] < _NEAR_STAGNATION * fastest):
+        near = slice(max(slowest - 1, 0), slowest + 2)
+        bend, slope, _ = np.polyfit(s[near] - s[slowest], velocity[near] ** 2, 2)
+        velocity = np.abs(velocity) * np.sign(s - s[slowest] + slope / (2 * bend))
+    if name == "cp":  # an error in Cp gives one in velocity that grows as 1 / velocity
+        weights = np.clip(np.abs(velocity), 0.01, 1) * np.where(np.abs(velocity) < _NEAR_STAGNATION, 0.1, 1)
+
+    if velocity[0] * velocity[-1] < 0:
+        sign = np.sign(velocity[-1])
+        fit, level = smooth(s, sign * velocity, noise, weights)
+        crossings = np.flatnonzero(np.diff(fit(s) > 0))
+        left = crossings[np.abs(crossings - slowest).argmin()]
+        origin, direction, velocity = brentq(fit, s[left], s[left + 1], xtol=1e-15), 1 if upper else -1, sign * velocity
+    elif not upper:
+        raise InputError('flow.side is "lower", but flow.table has no attachment point with a side on each hand.')
+    elif abs(velocity[0]) < (0.5 * _NEAR_STAGNATION if name == "cp" else 1e-3) * fastest:
+        # The table starts at the attachment line, through which the velocity is odd.
+        mirrored = np.append(s[0] - (s[:0:-1] - s[0]), s), np.concatenate([-velocity[:0:-1], [0], velocity[1:]])
+        fit, level = smooth(*mirrored, noise, np.append(weights[:0:-1], weights))
+        origin, direction = brentq(fit, 2 * s[0] - s[1], s[1], xtol=1e-15), 1
+    elif s[0] < 0 or velocity[0] < 0:
+        raise InputError(
+            "flow.table has no attachment point, so s must be the distance from a sharp edge, and u positive."
+        )
+    else:
+        (fit, level), origin, direction = smooth(s, velocity, noise, weights), 0.0, 1
+    side = np.flatnonzero(direction * (s - origin) >= -1e-12)[::direction]
+    rows = {name: column[side] for name, column in table.items()}
+    rows |= {"s": np.abs(s[side] - origin), "u_ratio": direction * velocity[side]}
+    return EdgeVelocity(rows, level, fit, origin, direction)
+
+
+def _velocity(table: Table, gas: Gas, stream_speed: float, cp_scale: float) -> tuple[str, RealArray]:
+    """Which column gives the edge velocity, and that velocity over the stream's."""
+    given = [name for name in _SPEEDS if name in table]
+    if not given:
+        raise InputError(
+            f"flow.table needs one of the columns {', '.join(_SPEEDS)}. Name it in a header or in flow.columns."
+        )
+    name = given[0]
+    values, total = table[name], 1 + gas.heating / 2
+    if name == "cp":
+        pressure = 1 + cp_scale * values / (2 * gas.pressure)
+        if pressure.min() <= 0:
+            raise InputError(
+                f"Cp in flow.table falls to {values.min():.3g}, below vacuum at this Mach number. Check flow.mach."
+            )
+        squared = 1 - 2 * np.expm1(np.log(pressure) * (gas.gamma - 1) / gas.gamma) / gas.heating
+        if squared.min() < -0.1:
+            raise InputError(
+                f"Cp in flow.table reaches {values.max():.3g}, above stagnation in this stream. "
+                "Check its sign (not -Cp), flow.mach and flow.pressures."
+            )
+        return name, np.sqrt(np.maximum(squared, 0))
+    if name == "mach":
+        velocity = values / gas.mach * np.sqrt(total / (1 + (gas.gamma - 1) / 2 * values**2))
+    else:
+        velocity = values / (stream_speed if name == "u" else 1)
+    fastest = np.abs(velocity).max()
+    if not 0.2 < fastest < 10 or gas.heating * fastest**2 / 2 >= total:
+        raise InputError(
+            f"{name} in flow.table peaks at {fastest:.3g} times the stream's speed, {stream_speed:.4g} m/s. "
+            "Check flow.mach; the column u is in m/s, and u_ratio is over the stream's speed."
+        )
+    return name, velocity

@@ -1,0 +1,105 @@
+"""A boundary layer as arrays, and its computation from an edge velocity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import CubicSpline, PchipInterpolator
+
+from owns_hpc.arrays import RealArray
+from owns_hpc.errors import InputError
+from owns_hpc.flow import box
+from owns_hpc.flow.edge import EdgeVelocity
+from owns_hpc.flow.gas import Gas
+from owns_hpc.flow.grid import malik
+from owns_hpc.flow.tabulated import Layer
+
+_STATIONS = 300
+_POINTS = 201
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A surface in a stream, with lengths in the edge table's unit and the rest in the stream's."""
+
+    gas: Gas
+    reynolds: float  # per unit length
+    velocity: EdgeVelocity
+    sweep_velocity: float
+    wall_temperature: RealArray | None  # at the table's rows, like the next two
+    suction: RealArray
+    curvature: RealArray
+
+    def along(self, column: RealArray) -> PchipInterpolator:
+        return PchipInterpolator(self.velocity.table["s"], column)
+
+    def edge_state(self, u: RealArray) -> tuple[RealArray, RealArray]:
+        """Temperature and density of the isentropic edge."""
+        temperature = 1 + self.gas.heating * (1 - u**2) / 2
+        return temperature, temperature ** (1 / (self.gas.gamma - 1))
+
+
+def solve_layer(surface: Surface) -> tuple[Layer, float | None]:
+    """The layer as far as it stays attached, and where it separates, if it does."""
+    gas, velocity = surface.gas, surface.velocity
+    sucked = surface.along(surface.suction).antiderivative()
+    wall = None if surface.wall_temperature is None else surface.along(surface.wall_temperature)
+
+    def conditions(x: float) -> box.Conditions:
+        x = max(x, 1e-9 * velocity.table["s"][-1])  # the limit at an attachment line, without a special case
+        u, slope = velocity(x), velocity(x, 1)
+        temperature, density = surface.edge_state(u)
+        viscosity, viscosity_slope, _ = gas.viscosity_derivatives(temperature)
+        cooling = x * gas.heating * u * slope * (1 / ((gas.gamma - 1) * temperature) + viscosity_slope / viscosity)
+        removed = sucked(x) - sucked(velocity.start) + velocity.start * surface.suction[0]
+        wall_stream = removed / np.sqrt(abs(density * viscosity * u * x / surface.reynolds))
+        values = (u, surface.sweep_velocity, temperature, x * slope / u, (1 + x * slope / u - cooling) / 2, wall_stream)
+        return box.Conditions(*map(float, values), None if wall is None else float(wall(x)))  # type: ignore[call-arg,arg-type]
+
+    eta = malik(np.linspace(0, 1, _POINTS), 3.5, 12 / np.sqrt(min(gas.prandtl, 1)))
+    nodes = _stations(velocity, velocity.table["s"][-1])
+    solution = box.march_layer(gas, conditions, nodes, eta)
+    if solution.separation and len(solution.x) < _STATIONS / 2:  # spend the stations on what is attached
+        solution = box.march_layer(
+            gas, conditions, _stations(velocity, min(1.05 * solution.separation, nodes[-1])), eta
+        )
+    # The last approach to separation is singular, and no use to a stability analysis.
+    shear = solution.states[:, 0, box.SHEAR]
+    usable = len(shear) if solution.separation is None else 1 + int(np.flatnonzero(shear > 0.1 * shear[0])[-1])
+    if usable < 10:
+        raise InputError(
+            f"the layer separates at once, at s = {solution.separation:.4g}. Check flow.table, or raise flow.smoothing."
+        )
+
+    # The scheme's states oscillate slightly from node to node, and their means do not.
+    x, states = ((values[1:usable] + values[: usable - 1]) / 2 for values in (solution.x, solution.states))
+    ratio = np.array(
+        [box.temperature_ratio(gas, conditions(place), state) for place, state in zip(x, states, strict=True)]
+    )
+    edge_u = velocity(x)[:, None]
+    temperature, density = surface.edge_state(edge_u)
+    length = np.sqrt(gas.viscosity(temperature) * x[:, None] / (density * edge_u * surface.reynolds))
+    y = length * cumulative_trapezoid(ratio, eta, axis=1, initial=0)
+    u, stream = edge_u * states[..., box.U], density * edge_u * length * states[..., box.STREAM]
+    # Near a sharp edge these go as sqrt(x), so they are differentiated with respect to that.
+    stream_x, y_x = (
+        CubicSpline(np.sqrt(x), values)(np.sqrt(x), 1) / (2 * np.sqrt(x))[:, None] for values in (stream, y)
+    )
+    fields = [u, u * y_x - stream_x * ratio / density, surface.sweep_velocity * states[..., box.W], ratio * temperature]
+    pressure = np.broadcast_to(density * temperature, u.shape)
+    extent = np.array([solution.x[0], solution.x[usable - 1]])
+    return Layer(
+        x, y, np.stack([*fields, pressure], axis=-1), surface.along(surface.curvature)(x), extent
+    ), solution.separation
+
+
+def _stations(velocity: EdgeVelocity, end: float) -> RealArray:
+    """Stations that crowd towards the start, and wherever the velocity changes quickly."""
+    s = np.linspace(np.sqrt(velocity.start), np.sqrt(end), 20 * _STATIONS) ** 2
+    speeds = velocity(s)
+    stalled = np.flatnonzero(speeds[1:] <= 0)
+    s, speeds = (values[: stalled[0] if len(stalled) else None] for values in (s, speeds))
+    rate = 1 / len(s) + 0.5 * np.abs(np.gradient(speeds)) / np.abs(speeds).max()
+    window = np.hanning(201)
+    progress = np.cumsum(np.convolve(np.pad(rate, 100, "reflect"), window / window.sum(), "valid"))
+    return np.interp(np.linspace(progress[0], progress[-1], _STATIONS), progress, s)

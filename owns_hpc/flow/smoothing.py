@@ -1,0 +1,34 @@
+"""Smoothing measured data by the discrepancy principle: fit as closely as the noise warrants, no closer."""
+
+import warnings
+
+import numpy as np
+from scipy.interpolate import BSpline, splrep
+
+from owns_hpc.arrays import RealArray
+
+
+def noise_level(x: RealArray, values: RealArray, weights: RealArray) -> float:
+    """The standard deviation of the weighted noise, from fourth divided differences.
+
+    They vanish on any cubic, and their median ignores a shock or a tight nose.
+    """
+    if len(x) < 9:
+        return 0.0
+    windows = np.arange(len(x) - 4)[:, None] + np.arange(5)
+    stencil = 1 / (x[windows][:, :, None] - x[windows][:, None, :] + np.eye(5)).prod(axis=2)
+    differences = (stencil * values[windows]).sum(axis=1) / np.linalg.norm(stencil / weights[windows], axis=1)
+    return float(np.median(np.abs(differences)) / 0.6745)
+
+
+def smooth(
+    x: RealArray, values: RealArray, noise: float | None, weights: RealArray | None = None, degree: int = 3
+) -> tuple[BSpline, float]:
+    """Dierckx's spline with the fewest knots whose misfit matches the noise, and that noise."""
+    weights = np.ones(len(x)) if weights is None else weights
+    # The margin is three standard errors of the estimate: a fit below the true noise chases it with wiggles.
+    level = noise_level(x, values, weights) * (1 + 4.5 / np.sqrt(len(x))) if noise is None else noise
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # FITPACK complains when it misses the misfit by over 0.1%
+        fit = splrep(x, values, weights, k=min(degree, len(x) - 1), s=len(x) * level**2)
+    return BSpline(*fit), level

@@ -1,0 +1,93 @@
+"""A base flow given by its values on a grid."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from owns_hpc.arrays import RealArray
+from owns_hpc.errors import InputError
+from owns_hpc.flow.base import SPLINE_DEGREE, BaseFlow
+from owns_hpc.flow.gas import LOWEST_MACH, Gas
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Steady fields in the units of some reference state, with x measured from where the layer starts."""
+
+    x: RealArray
+    y: RealArray  # (station, point)
+    fields: RealArray  # (station, point, variable): u, v, w, T, and p over the reference pressure
+    curvature: RealArray
+    extent: RealArray  # the first and last x at which the splines may be used
+
+
+class TabulatedFlow(BaseFlow):
+    """A layer, rescaled so that its edge at the local Reynolds number `r_start` is the reference state.
+
+    `length` and `speed` are the new reference length and velocity, in the layer's own units.
+    """
+
+    def __init__(self, layer: Layer, gas: Gas, reynolds: float, r_start: float, ending: str) -> None:
+        """`gas` is the layer's own reference state, and `reynolds` is that state's per unit length."""
+        self.ending = ending
+        top = layer.fields[:, -1]
+        unit_reynolds = reynolds * top[:, 0] * top[:, 4] / (top[:, 3] * gas.viscosity(top[:, 3]))
+        squared = make_interp_spline(layer.x, unit_reynolds * layer.x, 3)
+        self._squared, self._samples = squared, np.concatenate([layer.extent[:1], layer.x[1:-1], layer.extent[1:]])
+        inlet = self._first_reaching(r_start)
+        self.reynolds, self.length = r_start, inlet / r_start
+        self.speed, _, _, temperature, pressure = make_interp_spline(layer.x, top, 3)(inlet).tolist()
+        mach = max(gas.mach * self.speed / np.sqrt(temperature), LOWEST_MACH)
+        self.gas = replace(gas, mach=float(mach), temperature=gas.temperature * temperature)
+        self.x_range = (float(layer.extent[0] / self.length), float(layer.extent[1] / self.length))
+        self.swept = bool(layer.fields[..., 2].any())
+        self._uniform = () if self.swept else ("w",)
+
+        x, heights = layer.x / self.length, layer.y[:, -1]
+        fields = layer.fields / [self.speed, self.speed, self.speed, temperature, pressure / self.gas.pressure]
+        eta = layer.y[len(x) // 2] / heights[len(x) // 2]
+        if not np.allclose(layer.y / heights[:, None], eta, rtol=0, atol=1e-12):
+            columns = zip(layer.y / heights[:, None], fields, strict=True)
+            fields = np.array([make_interp_spline(own, values, SPLINE_DEGREE)(eta) for own, values in columns])
+        along_eta = make_interp_spline(eta, fields.transpose(1, 0, 2), SPLINE_DEGREE)
+        self._knots = along_eta.t
+        self._along_x = make_interp_spline(x, along_eta.c.transpose(1, 0, 2), 3)
+        self._height = make_interp_spline(x, heights / self.length, 3)
+        self._curvature = make_interp_spline(x, layer.curvature * self.length, 3)
+
+    def r_delta(self, x: RealArray) -> RealArray:
+        return np.sqrt(np.maximum(self._squared(np.asarray(x) * self.length), 0))
+
+    def x_at(self, r_delta: float) -> float:
+        return self._first_reaching(r_delta) / self.length
+
+    def curvature(self, x: float) -> tuple[float, float]:
+        return float(self._curvature(x)), float(self._curvature(x, 1))
+
+    def _first_reaching(self, r_delta: float) -> float:
+        from scipy.optimize import brentq
+
+        values = np.sqrt(np.maximum(self._squared(self._samples), 0))
+        if r_delta < values[0] * (1 - 1e-6):
+            raise InputError(
+                f"the base flow starts at R_delta = {values[0]:.1f}, after {r_delta:g}. Raise march.r_start."
+            )
+        if r_delta > values.max() * (1 + 1e-6):
+            raise InputError(
+                f"R_delta = {r_delta:g} is never reached: {self.ending} at {values[-1]:.1f}. Lower march.r_start."
+            )
+        if not values[0] < r_delta < values.max():
+            return float(self._samples[0 if r_delta <= values[0] else values.argmax()])
+        after = int((values >= r_delta).argmax())
+        return float(
+            brentq(
+                lambda x: self._squared(x) - r_delta**2, *self._samples[after - 1 : after + 1], xtol=1e-300, rtol=1e-14
+            )
+        )
+
+    def _scale(self, x: float) -> tuple[float, float, float]:
+        return float(self._height(x)), float(self._height(x, 1)), float(self._height(x, 2))
+
+    def _coefficients(self, x: float) -> RealArray:
+        return np.stack([self._along_x(x, order) for order in range(3)], axis=1)

@@ -1,0 +1,27 @@
+"""How well a base flow satisfies the steady equations."""
+
+import numpy as np
+
+from owns_hpc.flow.base import VARIABLES, BaseFlow
+from owns_hpc.operators.equations import navier_stokes
+
+
+def steady_residuals(flow: BaseFlow, start: float, end: float) -> dict[str, float]:
+    """The root-mean-square residual within the layer, over that of the equation's own typical term."""
+    sums = np.zeros((3, 2))
+    for x in np.linspace(start, end, 14)[1:-1]:
+        thickness = flow.thickness(x)
+        profile = flow.profile(x, np.linspace(0.02, 1, 60) * thickness)
+        equations = navier_stokes(profile, flow.gas, flow.reynolds, VARIABLES, spanwise=False)
+        u, v, temperature = (profile.fields[name] for name in "uvT")
+        diffusion = flow.gas.viscosity(profile["T"]) / flow.reynolds
+        # The floor on the energy scale keeps a nearly isothermal flow's rounding from counting.
+        typical = (
+            np.abs(u.x) + np.abs(v.y),
+            diffusion * np.abs(u.yy) + np.abs(u.value * u.x) / profile["T"],
+            diffusion * (np.abs(temperature.yy) + flow.gas.heating * u.y**2 + 0.01 / thickness**2),
+        )
+        sums += [
+            [np.sum(equations[name].value ** 2), np.sum(size**2)] for name, size in zip("puT", typical, strict=True)
+        ]
+    return dict(zip(("continuity", "momentum", "energy"), np.sqrt(sums[:, 0] / sums[:, 1]).tolist(), strict=True))

@@ -1,0 +1,207 @@
+"""March many waves in one flow, and form their N-factor envelope."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from owns_hpc.commands import arguments as shared
+from owns_hpc.commands.launch import EXIT_STOPPED, Console, launch
+from owns_hpc.errors import InputError, NumericalError
+
+if TYPE_CHECKING:
+    from owns_hpc.sweeping.outcomes import Outcome, Sweep, WaveKey
+
+__all__: list[str] = []
+
+_MOST_LISTED = 10
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = shared.new_parser("sweep", f"{__doc__} A LIST is a,b,c or start:stop:count or auto. With none, f is auto.")
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("case", nargs="?", help="a TOML or HDF5 case, or an example's name")
+    source.add_argument(
+        "--merge", nargs="+", type=Path, metavar="SHARD", help="join shards into the file that -o names"
+    )
+    shared.add_output(parser, "the sweep (default: CASE.sweep.h5)")
+    in_time, in_span = parser.add_mutually_exclusive_group(), parser.add_mutually_exclusive_group()
+    in_time.add_argument("--f", metavar="LIST", help="omega / R")
+    in_time.add_argument("--hertz", metavar="LIST", dest="frequency", help="frequencies in hertz")
+    in_span.add_argument("--b", metavar="LIST", help="beta / R; write --b=-1e-4,... if it starts with a minus")
+    in_span.add_argument("--wavelength", metavar="LIST", help="spanwise wavelengths in metres")
+    parser.add_argument(
+        "--pairs", action="store_true", help="pair the two lists item by item, instead of crossing them"
+    )
+    parser.add_argument("--critical-n", type=float, metavar="N", help="the N-factor of transition (default: 9)")
+    parser.add_argument(
+        "--ranks-per-case", type=int, default=1, metavar="K", help="ranks that share each march (default: 1)"
+    )
+    parser.add_argument("--shard", metavar="I/N", help="run every Nth case from the Ith, counted from 0")
+    parser.add_argument("--restart", action="store_true", help="keep the cases that an earlier run finished")
+    shared.add_settings(parser)
+    return launch(parser, _dispatch, argv, checkpoints=True)
+
+
+def _dispatch(arguments: Namespace, console: Console) -> int:
+    from owns_hpc.linalg.ranks import on_root
+
+    if arguments.critical_n is not None:
+        arguments.set.append(f"output.critical_n={arguments.critical_n}")
+    return on_root(console.comm, lambda: _merge(arguments, console)) if arguments.merge else _sweep(arguments, console)
+
+
+def _sweep(arguments: Namespace, console: Console) -> int:
+    from owns_hpc.case.base_flow import make_setting, with_base_flow
+    from owns_hpc.case.files import require_writable
+    from owns_hpc.linalg.ranks import on_each, on_root
+    from owns_hpc.linalg.solver import choose_solver
+    from owns_hpc.memory import require_memory
+    from owns_hpc.sweeping.outcomes import FINISHED, write_sweep
+    from owns_hpc.sweeping.runner import Parts, new_sweep, run_sweep
+    from owns_hpc.sweeping.waves import choose_waves
+
+    comm, start, shard = console.comm, perf_counter(), _parse_shard(arguments.shard)
+    if arguments.ranks_per_case < 1:
+        raise InputError("--ranks-per-case must be at least 1.")
+    given = shared.read_case(arguments.case, arguments, console, needs_wave=False)
+    path = on_root(comm, lambda: shared.output_path(arguments, f"shard-{shard[0]}" if arguments.shard else "sweep"))
+    overwrite = arguments.overwrite or arguments.restart
+    on_root(comm, lambda: require_writable(path, overwrite))
+    solver, notice = on_each(
+        comm, lambda: choose_solver(given.projector.solver, given.march.method, given.projector.ranks_per_pole)
+    )
+    case = on_root(comm, lambda: with_base_flow(given))
+    setting = make_setting(case)
+    for remark in setting.remarks:
+        console.say(remark)
+    for warning in filter(None, (notice, *setting.warnings)):
+        console.warn(warning)
+    lists = {
+        key: text for key in ("f", "frequency", "b", "wavelength") if (text := getattr(arguments, key)) is not None
+    }
+    empty = new_sweep(case, setting, choose_waves(case, setting, lists, arguments.pairs, comm), shard)
+    size = 16 * len(empty.waves) * len(empty.x)
+    require_memory(
+        comm, 5 * size if comm.rank == 0 else size, "the sweep's curves", "Shorten the lists, or lower march.nx."
+    )
+    on_root(comm, lambda: require_writable(path, overwrite, 4 * size))
+    sweep, parts = on_root(comm, lambda: _resume(empty, path, arguments)), Parts(path)
+    finished = sum(outcome.status in FINISHED for outcome in sweep.outcomes.values())
+    console.say(
+        f"{len(sweep.own_waves)} cases, {finished} finished already, with {solver} on {comm.size} rank{'s' * (comm.size > 1)}"
+    )
+
+    def report(wave: "WaveKey", outcome: "Outcome") -> None:
+        growth = "" if outcome.status == "failed" else f", N = {outcome.n_factor.max():.2f}"
+        print(f"  {_name(wave)}: {outcome.status}{growth}\n", end="", flush=True)  # one write, so lines do not mix
+
+    run_sweep(sweep, setting, parts, comm, arguments.ranks_per_case, console.stop_requested, report)
+
+    def finish() -> int:
+        write_sweep(path, sweep, overwrite, {"solver": solver, "ranks": comm.size, "seconds": perf_counter() - start})
+        if sweep.status != "stopped":
+            parts.remove()
+            return _conclude(sweep, path, console)
+        console.say(
+            f"stopped with {len(sweep.outcomes)} of {len(sweep.own_waves)} cases done, so the envelope is incomplete. Go on with --restart."
+        )
+        return EXIT_STOPPED
+
+    return on_root(comm, finish)
+
+
+def _parse_shard(text: str | None) -> tuple[int, int]:
+    index, _, count = (text or "0/1").partition("/")
+    if not (index.isdecimal() and count.isdecimal() and int(index) < int(count)):
+        raise InputError(f"--shard {text} must be I/N with I from 0 to N - 1, as in 0/8.")
+    return int(index), int(count)
+
+
+def _resume(sweep: "Sweep", path: Path, arguments: Namespace) -> "Sweep":
+    from owns_hpc.sweeping.outcomes import read_sweep
+    from owns_hpc.sweeping.runner import Parts
+
+    parts = Parts(path)
+    if not arguments.restart:
+        if parts.folder.exists() and not arguments.overwrite:
+            raise InputError(
+                f"{parts.folder} holds an unfinished sweep. Add --restart to go on, or --overwrite to start afresh."
+            )
+        parts.remove()
+    elif path.exists():
+        earlier, wanted = read_sweep(path), set(sweep.own_waves)
+        sweep.require_same_case(earlier, path)
+        if (dropped := set(earlier.outcomes) - wanted) and not arguments.overwrite:
+            raise InputError(
+                f"{path} holds waves that this sweep lacks, such as {_name(min(dropped))}. List them too, or add --overwrite."
+            )
+        sweep.outcomes = {wave: outcome for wave, outcome in earlier.outcomes.items() if wave in wanted}
+    parts.open(sweep)
+    return sweep
+
+
+def _merge(arguments: Namespace, console: Console) -> int:
+    from owns_hpc.case.files import require_writable
+    from owns_hpc.case.loading import load
+    from owns_hpc.sweeping.outcomes import merge, write_sweep
+
+    if arguments.output is None:
+        raise InputError("--merge needs -o, the name of the merged file.")
+    require_writable(arguments.output, arguments.overwrite)
+    sweep, problems = merge(arguments.merge)
+    if arguments.critical_n is not None:
+        sweep.case = load(sweep.case, {"output.critical_n": arguments.critical_n}, needs_wave=False)
+    for problem in problems:
+        console.warn(problem)
+    write_sweep(arguments.output, sweep, arguments.overwrite)
+    return _conclude(sweep, arguments.output, console)
+
+
+def _name(wave: "WaveKey") -> str:
+    return f"f = {wave[0]:.6g}, b = {wave[1]:.6g}"
+
+
+def _conclude(sweep: "Sweep", path: Path, console: Console) -> int:
+    """Print the summary. An envelope with holes in it is an error."""
+    from owns_hpc.sweeping.outcomes import FINISHED
+
+    outcomes = {wave: sweep.outcomes.get(wave) or sweep.unknown("pending", "not run") for wave in sweep.own_waves}
+    doubted = [(wave, outcome.warnings) for wave, outcome in outcomes.items() if outcome.warnings]
+    for wave, warnings in doubted[:_MOST_LISTED]:
+        console.warn(f"{_name(wave)}: {warnings.splitlines()[0]}")
+    if len(doubted) > _MOST_LISTED:
+        console.warn(f"{len(doubted) - _MOST_LISTED} more cases have warnings; they are in /warnings.")
+    holes = [
+        f"  {_name(wave)}: {outcome.reason}" for wave, outcome in outcomes.items() if outcome.status not in FINISHED
+    ]
+    envelope, point, critical = sweep.envelope()[0], sweep.transition(), sweep.case.output.critical_n
+    stable = sum(outcome.status == "stable" for outcome in outcomes.values())
+    console.say(
+        f"{'cases':<16}{len(outcomes) - len(holes)} of {len(outcomes)} finished, {stable} of them with no unstable mode"
+    )
+    caveat = " (incomplete)" if holes else " (this shard's)" if sweep.shard[1] > 1 else ""
+    console.say(f"{'envelope':<16}N = {envelope.max():.3f} at R_delta = {sweep.r_delta[envelope.argmax()]:.0f}{caveat}")
+    where = f"N = {critical:g} is not reached"
+    if point:
+        metres = f", x = {point['metres']:.4g} m" if "metres" in point else ""
+        where = f"N = {critical:g} at R_delta = {point['r_delta']:.0f} (Re_x = {point['r_delta'] ** 2:.4g}{metres}), by {_name((point['f'], point['b']))}"
+    console.say(f"{'transition':<16}{where}\n{'result':<16}{path}")
+    if holes:
+        more = [f"  and {len(holes) - _MOST_LISTED} more, in /status and /reason"] if len(holes) > _MOST_LISTED else []
+        raise NumericalError(
+            "\n".join(
+                [
+                    f"the envelope is incomplete: {len(holes)} of {len(outcomes)} cases failed or are missing.",
+                    *holes[:_MOST_LISTED],
+                    *more,
+                ]
+            )
+        )
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -75,7 +75,8 @@ def _launcher() -> str:
     if trial.returncode:
         reason = " ".join(line for line in trial.stderr.splitlines()[:4] if line.strip("- "))
         raise InputError(
-            f"{mpirun} -n 2 failed: {reason} As root or on one core, Open MPI needs --allow-run-as-root or --oversubscribe."
+            f"{mpirun} -n 2 failed: {reason} As root or on one core, "
+            "Open MPI needs --allow-run-as-root or --oversubscribe."
         )
     if "".join(trial.stdout.split()) != "22":
         raise InputError(
@@ -98,7 +99,7 @@ def _mumps() -> str:
 
 
 def _slepc() -> str:
-    from owns_hpc.linalg.slepc import SLEPc
+    from owns_hpc.linalg.petsc import SLEPc
 
     return ".".join(map(str, SLEPc.Sys.getVersion()))
 

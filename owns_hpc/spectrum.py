@@ -83,7 +83,8 @@ def _compute(case: "Case", arguments: Namespace, console: Console) -> None:
     write_atomically(path, hdf5_image("spectrum", fill), arguments.overwrite)
     save(draw([path], None), picture)
     console.say(
-        f"{downstream.sum()} downstream and {(~downstream).sum()} upstream; the tracked mode is {station.spectrum.mode:.6f}"
+        f"{downstream.sum()} downstream and {(~downstream).sum()} upstream; "
+        f"the tracked mode is {station.spectrum.mode:.6f}"
     )
     measured = "".join(f", {name} {value:.2e}" for name, value in metrics._asdict().items()) if metrics else ""
     console.say(

@@ -91,7 +91,8 @@ def _sweep(arguments: Namespace, console: Console) -> int:
     sweep, parts = on_root(comm, lambda: _resume(empty, path, arguments)), Parts(path)
     finished = sum(outcome.status in FINISHED for outcome in sweep.outcomes.values())
     console.say(
-        f"{len(sweep.own_waves)} cases, {finished} finished already, with {solver} on {comm.size} rank{'s' * (comm.size > 1)}"
+        f"{len(sweep.own_waves)} cases, {finished} finished already, "
+        f"with {solver} on {comm.size} rank{'s' * (comm.size > 1)}"
     )
 
     def report(wave: "WaveKey", outcome: "Outcome") -> None:
@@ -106,7 +107,8 @@ def _sweep(arguments: Namespace, console: Console) -> int:
             parts.remove()
             return _conclude(sweep, path, console)
         console.say(
-            f"stopped with {len(sweep.outcomes)} of {len(sweep.own_waves)} cases done, so the envelope is incomplete. Go on with --restart."
+            f"stopped with {len(sweep.outcomes)} of {len(sweep.own_waves)} cases done, "
+            "so the envelope is incomplete. Go on with --restart."
         )
         return EXIT_STOPPED
 
@@ -136,7 +138,8 @@ def _resume(sweep: "Sweep", path: Path, arguments: Namespace) -> "Sweep":
         sweep.require_same_case(earlier, path)
         if (dropped := set(earlier.outcomes) - wanted) and not arguments.overwrite:
             raise InputError(
-                f"{path} holds waves that this sweep lacks, such as {_name(min(dropped))}. List them too, or add --overwrite."
+                f"{path} holds waves that this sweep lacks, such as {_name(min(dropped))}. List them too, "
+                "or add --overwrite."
             )
         sweep.outcomes = {wave: outcome for wave, outcome in earlier.outcomes.items() if wave in wanted}
     parts.open(sweep)
@@ -187,7 +190,8 @@ def _conclude(sweep: "Sweep", path: Path, console: Console) -> int:
     where = f"N = {critical:g} is not reached"
     if point:
         metres = f", x = {point['metres']:.4g} m" if "metres" in point else ""
-        where = f"N = {critical:g} at R_delta = {point['r_delta']:.0f} (Re_x = {point['r_delta'] ** 2:.4g}{metres}), by {_name((point['f'], point['b']))}"
+        place, wave = point["r_delta"], (point["f"], point["b"])
+        where = f"N = {critical:g} at R_delta = {place:.0f} (Re_x = {place**2:.4g}{metres}), by {_name(wave)}"
     console.say(f"{'transition':<16}{where}\n{'result':<16}{path}")
     if holes:
         more = [f"  and {len(holes) - _MOST_LISTED} more, in /status and /reason"] if len(holes) > _MOST_LISTED else []

@@ -61,9 +61,8 @@ def field_vtk(result: Result) -> bytes:
         return f"{heading}\n".encode() + np.ascontiguousarray(values, ">f8").tobytes() + b"\n"
 
     nx, ny = len(result.field_x), len(result.y)
-    parts = [
-        f"# vtk DataFile Version 3.0\nowns_hpc disturbance\nBINARY\nDATASET RECTILINEAR_GRID\nDIMENSIONS {nx} {ny} 1\n".encode()
-    ]
+    preamble = "# vtk DataFile Version 3.0\nowns_hpc disturbance\nBINARY\nDATASET RECTILINEAR_GRID\n"
+    parts = [f"{preamble}DIMENSIONS {nx} {ny} 1\n".encode()]
     for axis, values in (("X", result.field_x), ("Y", result.y), ("Z", np.zeros(1))):
         parts.append(block(f"{axis}_COORDINATES {len(values)} double", values))
     parts.append(f"POINT_DATA {nx * ny}\nFIELD disturbance {3 * len(FIELD_VARIABLES)}\n".encode())

@@ -142,7 +142,8 @@ def _imported(case: Case, r_start: float) -> Setting:
         given, found = getattr(settings, name), getattr(flow.gas, name)
         if given is not None and abs(given - found) > 0.02 * found:
             warnings.append(
-                f"flow.{name} is {given:g}, but the profiles give {found:.4g} at the inlet and are used. Check their units."
+                f"flow.{name} is {given:g}, but the profiles give {found:.4g} at the inlet and are used. "
+                "Check their units."
             )
     scales = Scales(metres and flow.length * metres, flow.gas.mach * flow.gas.air_sound_speed)
     return Setting(flow, scales, (remark,), tuple(warnings))

@@ -78,7 +78,7 @@ class Checkpoints:
 
     def load(self, case: Case, row_type: np.dtype[Any]) -> tuple[Snapshot | None, list[str]]:
         """The newest whole checkpoint, if there is one, and a notice for each that was passed over."""
-        notices = []
+        notices: list[str] = []
         for path in (self.latest, self.previous):
             try:
                 content = path.read_bytes()

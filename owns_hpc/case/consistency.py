@@ -79,7 +79,8 @@ def _check_march(case: Case, given: set[str]) -> None:
     fewest = {"lst": 1, "lhns": 8}.get(march.method, 3)
     if march.nx is not None and march.nx < fewest:
         raise InputError(
-            f'march.nx is {march.nx}, but {march.method} needs at least {fewest}. For the inlet alone, use method = "lst".'
+            f"march.nx is {march.nx}, but {march.method} needs at least {fewest}. For the inlet alone, "
+            'use method = "lst".'
         )
     if grid.y_half and grid.y_max and grid.y_max < 2 * grid.y_half:
         raise InputError(f"grid.y_max ({grid.y_max:g}) must be at least twice grid.y_half ({grid.y_half:g}).")

@@ -38,7 +38,7 @@ def profiles_image(setting: Setting, end: float, si: bool) -> bytes:
 
     def fill(file: Any) -> None:
         file.update(arrays)
-        file.attrs.update({"units": "SI"} if si else {"units": "scaled", "reynolds": flow.reynolds})
+        file.attrs.update(units="SI" if si else "scaled", **({} if si else {"reynolds": flow.reynolds}))
         file.attrs.update(mach=flow.gas.mach, temperature=flow.gas.temperature)  # for the reader; the case gives them
 
     return hdf5_image("profiles", fill)

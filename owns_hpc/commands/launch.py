@@ -112,7 +112,8 @@ def _start_mpi(launched: tuple[int, int, str] | None) -> "Intracomm":
         library = MPI.Get_library_version().split(",")[0].splitlines()[0].strip("\0 ")
         raise InputError(
             f"{launched[2]} started {launched[0]} processes, but each is rank 0 of 1: the launcher does not match "
-            f"the MPI library ({library}). Use that library's own mpirun, or srun with the right --mpi= (srun --mpi=list)."
+            f"the MPI library ({library}). Use that library's own mpirun, "
+            "or srun with the right --mpi= (srun --mpi=list)."
         )
     return MPI.COMM_WORLD
 

@@ -63,8 +63,10 @@ def describe_plan(plan: Plan, ranks: int) -> str:
         "" if plan.track.n_factor() or len(plan.x) == 1 else " (no mode is unstable here; this is the least damped)"
     )
     return (
-        f"{case.march.method} with {case.projector.solver} on {ranks} rank{'s' * (ranks > 1)}: R_delta {plan.r_delta[0]:.0f} to "
-        f"{plan.r_delta[-1]:.0f}, nx = {len(plan.x)}, ny = {grid.ny}, y_half = {grid.y_half:g}, y_max = {grid.y_max:g}\n"
+        f"{case.march.method} with {case.projector.solver} on {ranks} rank{'s' * (ranks > 1)}: "
+        f"R_delta {plan.r_delta[0]:.0f} to "
+        f"{plan.r_delta[-1]:.0f}, nx = {len(plan.x)}, ny = {grid.ny}, y_half = {grid.y_half:g}, "
+        f"y_max = {grid.y_max:g}\n"
         f"inlet alpha = {plan.inlet.alpha.real:.6f} {plan.inlet.alpha.imag:+.6f}i{stable}"
     )
 
@@ -91,7 +93,8 @@ def summarise(result: Result) -> str:
         low, high = result.order[1:].min(), result.order.max()
         fallbacks = result.counts.get("fallbacks", 0)
         lines.append(
-            f"{'':<16}N = {low}{f' to {high}' * bool(high > low)}, {result.counts.get('factorisations', 0)} factorisations"
+            f"{'':<16}N = {low}{f' to {high}' * bool(high > low)}, "
+            f"{result.counts.get('factorisations', 0)} factorisations"
             + (f", {fallbacks} of them done again more safely" if fallbacks else "")
         )
     return "\n".join(lines)

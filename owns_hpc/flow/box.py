@@ -79,7 +79,8 @@ def similar_layer(gas: Gas, edge: Conditions, eta: RealArray) -> RealArray:
     solved = _newton(gas, edge, edge, eta, state, None, 0)
     if solved is None or solved[0, SHEAR] <= 0:
         raise NumericalError(
-            f"no attached layer exists at the first point of the edge table, where (x / U) dU/dx = {edge.acceleration:.3g}. "
+            "no attached layer exists at the first point of the edge table, "
+            f"where (x / U) dU/dx = {edge.acceleration:.3g}. "
             "Start the table at the leading edge or the attachment line."
         )
     return solved

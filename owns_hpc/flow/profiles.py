@@ -21,7 +21,8 @@ def imported_layer(arrays: dict[str, RealArray], gas: Gas) -> tuple[Layer, Gas, 
     x, y, u, temperature = (arrays[name] for name in ("x", "y", "u", "t"))
     if arrays["si"] and temperature.min() < 30:
         raise InputError(
-            f"T in flow.file falls to {temperature.min():.3g}, so it is not in kelvin. Check it, and the attribute units."
+            f"T in flow.file falls to {temperature.min():.3g}, so it is not in kelvin. Check it, "
+            "and the attribute units."
         )
     if temperature.min() <= 0 or u[:, -1].min() <= 0:
         raise InputError(
@@ -80,7 +81,8 @@ def _oriented(arrays: dict[str, RealArray]) -> dict[str, RealArray]:
         or np.size(arrays.get("curvature", 0)) not in (1, stations)
     ):
         raise InputError(
-            f"u in flow.file has {stations} stations of {points} points, which {', '.join(wrong) or 'x, y or curvature'} "
+            f"u in flow.file has {stations} stations of {points} points, "
+            f"which {', '.join(wrong) or 'x, y or curvature'} "
             f"does not match (x has {x.size} values, y has {y.shape[-1:] and y.shape[-1]}). Are x and y swapped?"
         )
     y = np.broadcast_to(y, (stations, points))

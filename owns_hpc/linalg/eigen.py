@@ -53,7 +53,7 @@ def survey(
     for k in range(len(basis)):
         scaled = scale * factors[k % len(shifts)].solve(pattern.multiply(pencil[0], vector))
         for _ in range(2):
-            scaled -= (basis[:k] @ scaled.conj()).conj() @ basis[:k]
+            scaled = scaled - (basis[:k] @ scaled.conj()).conj() @ basis[:k]
         basis[k] = scaled / np.linalg.norm(scaled)
         vector = basis[k] / scale
     middle = len(shifts) // 2

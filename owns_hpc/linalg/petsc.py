@@ -15,10 +15,13 @@ try:
     import petsc4py
 
     # The command line is ours, and so are the signals: they ask for a checkpoint.
-    petsc4py.init(["owns_hpc", "-no_signal_handler"])
+    # PETSc and SLEPc start and end collectively over their world, and would hang if only some ranks used
+    # them. So each rank is a world of its own, and every object is given its communicator.
+    petsc4py.init(["owns_hpc", "-no_signal_handler"], comm=MPI.COMM_SELF)
     from petsc4py import PETSc
+    from slepc4py import SLEPc as SLEPc
 except ImportError as error:
-    raise InputError(f"petsc4py cannot be imported ({error}). {_FIX}") from None
+    raise InputError(f"petsc4py and slepc4py cannot be imported ({error}). {_FIX}") from None
 
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # values of MUMPS's INFOG(1)
 _OUT_OF_MEMORY = (-5, -7, -13, -19)

@@ -41,7 +41,7 @@ class Resolvents:
         self.comm, self.pattern, self.costs = comm, pattern, costs
         self._team_of = np.arange(comm.size) // ranks_per_pole
         self._team, self._teams = int(self._team_of[comm.rank]), int(self._team_of[-1]) + 1
-        self._team_comm = comm.Split(self._team)
+        self._team_comm = MPI.Intracomm(comm.Split(self._team))
         self.solver = on_each(comm, lambda: make_solver(solver, pattern, self._team_comm))
         # Processors may differ between nodes, and every rank must cut the same tasks.
         self._batch: int = comm.allreduce(self.solver.batch, MPI.MIN)

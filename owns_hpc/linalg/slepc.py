@@ -7,15 +7,9 @@ import numpy as np
 from mpi4py import MPI
 
 from owns_hpc.arrays import ComplexArray
-from owns_hpc.errors import InputError
-from owns_hpc.linalg.petsc import PETSc, RowBlock, require_complex_mumps
+from owns_hpc.linalg.petsc import PETSc, RowBlock, SLEPc, require_complex_mumps
 from owns_hpc.linalg.solver import SingularShiftError
 from owns_hpc.operators.banded import Pattern, Pencil
-
-try:
-    from slepc4py import SLEPc
-except ImportError as error:
-    raise InputError(f"slepc4py cannot be imported ({error}). Run `make setup`, or use --solver band.") from None
 
 
 def _eigensolver(cleanup: ExitStack, a: Any, b: Any) -> Any:

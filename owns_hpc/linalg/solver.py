@@ -61,10 +61,8 @@ def choose_solver(named: str | None, method: str, ranks_per_pole: int) -> tuple[
         from owns_hpc.linalg.petsc import require_complex_mumps
 
         require_complex_mumps()
-        return "mumps", None if named in (
-            None,
-            "mumps",
-        ) else f"lhns is solved by MUMPS, so the solver {named} is not used."
+        overruled = named not in (None, "mumps")
+        return "mumps", f"lhns is solved by MUMPS, so the solver {named} is not used." if overruled else None
     if named == "lapack" or (named == "band" and has_band()):
         return named, None
     solver = "band" if has_band() else "lapack"

@@ -122,7 +122,9 @@ class _Marcher:
         with self.costs.timing("assembly"):
             profile = plan.system.profile(x)
             pencil = plan.system.pencil(profile, plan.mode[index], plan.mode_slope[index])
-            source = plan.forcing and -np.exp(-1j * plan.carrier_phase[index]) * plan.forcing.source(x, profile)
+            source = None
+            if plan.forcing:
+                source = -np.exp(-1j * plan.carrier_phase[index]) * plan.forcing.source(x, profile)
         with self.costs.timing("poles"):
             parameters, projector = self.schedule.at(index, shift)
             zeros = np.zeros(0, complex)

@@ -160,7 +160,8 @@ def _check_curvature(flow: BaseFlow, y_max: float, start: float, end: float) -> 
     concave = -min(flow.curvature(x)[0] for x in np.linspace(start, end, 200))
     if concave * y_max > 0.8:
         raise InputError(
-            f"the wall is concave with a radius of {1 / concave:.3g}, and its normals cross. Set grid.y_max below {0.8 / concave:.3g}."
+            f"the wall is concave with a radius of {1 / concave:.3g}, and its normals cross. "
+            f"Set grid.y_max below {0.8 / concave:.3g}."
         )
 
 

@@ -40,7 +40,7 @@ def search_grid(flow: BaseFlow, wave: Wave, start: float, end: float) -> Grid:
     y_half = np.sqrt(thin * thick) * (0.7 + 0.5 * min(edge.mach / 4, 1))
     wavenumber = np.hypot(1.2 * abs(wave.omega.real) / max(edge.u, flow.edge(end).u), wave.beta)
     y_max = min(4 * thick + (12 + 13 * min(edge.mach, 1)) / wavenumber, 300 * thick)
-    ny = 90 * (thick / thin) ** 0.25 * max(1, edge.mach / 6) * max(1, flow.r_delta(np.array(end)) / 2000) ** 0.3
+    ny = 90 * (thick / thin) ** 0.25 * max(1, edge.mach / 6) * max(1, float(flow.r_delta(np.array(end))) / 2000) ** 0.3
     return Grid(int(ny), _rounded(y_half), _rounded(y_max))
 
 

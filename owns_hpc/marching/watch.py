@@ -14,7 +14,7 @@ _SPURIOUS_GROWTH = 7.0  # predicted, as a logarithm: enough to lift the inlet's 
 
 def first_free_station(plan: Plan) -> int:
     """The first station past any forcing."""
-    return int(min(np.searchsorted(plan.x, plan.forcing.end), len(plan.x) - 1)) if plan.forcing else 0
+    return min(int(np.searchsorted(plan.x, plan.forcing.end)), len(plan.x) - 1) if plan.forcing else 0
 
 
 def blow_up(plan: Plan, rows: ComplexArray) -> int | None:
@@ -96,8 +96,10 @@ def _review_plan(plan: Plan, limit: float) -> list[str]:
     warnings = []
     if errors.spacing > limit:
         warnings.append(
-            f"the grid does not resolve the wave's profile, worst near {_at(plan, errors.spacing_at)}: the amplitude may be off "
-            f"by {_percent(errors.spacing)}. Raise grid.ny from {grid.ny}, or bring grid.y_half near {plan.search.grid.y_half:g}."
+            f"the grid does not resolve the wave's profile, worst near {_at(plan, errors.spacing_at)}: "
+            "the amplitude may be off "
+            f"by {_percent(errors.spacing)}. Raise grid.ny from {grid.ny}, "
+            f"or bring grid.y_half near {plan.search.grid.y_half:g}."
         )
     if errors.height > limit:
         warnings.append(
@@ -126,8 +128,8 @@ def _review_filter(plan: Plan, rows: ComplexArray, matter: ComplexArray, limit: 
         )
     if rows["filter_growth"].sum() > _SPURIOUS_GROWTH:
         warnings.append(
-            f"the filter lets upstream or nearly neutral waves grow, most near {_at(plan, plan.x[rows['filter_growth'].argmax()])}. "
-            + remedy(plan)
+            "the filter lets upstream or nearly neutral waves grow, "
+            f"most near {_at(plan, plan.x[rows['filter_growth'].argmax()])}. " + remedy(plan)
         )
     return warnings
 
@@ -142,7 +144,8 @@ def _review_mode(plan: Plan, matter: ComplexArray) -> list[str]:
         return []
     index = int(astray.argmax())
     return [
-        f"at {_at(plan, x[index])} the wave has jumped to another mode: its alpha is {matter['alpha'][index]:.4f}, and the "
+        f"at {_at(plan, x[index])} the wave has jumped to another mode: its alpha is {matter['alpha'][index]:.4f}, "
+        "and the "
         f"tracked one's is {mode[index]:.4f}. Check disturbance.alpha and march.r_start, and try --verify."
     ]
 
@@ -153,7 +156,8 @@ def _review_steps(plan: Plan, rows: ComplexArray, matter: ComplexArray, limit: f
     roughness = matter["roughness"][first:]
     if roughness.size and roughness.max() > _ROUGHEST:
         return [
-            f"the steps do not resolve the envelope near {_at(plan, plan.x[first + roughness.argmax()])}, or a spurious wave "
+            f"the steps do not resolve the envelope near {_at(plan, plan.x[first + roughness.argmax()])}, "
+            "or a spurious wave "
             f"is growing there. Raise march.nx from {len(plan.x)}; if that does not help, raise projector.order."
         ]
     if error > limit:

@@ -103,7 +103,7 @@ def least_squares_filter(
     """
     start = residue_filter(parameters, poles)
     points = np.concatenate([downstream, upstream])
-    misfit = (np.arange(len(points)) < len(downstream)) - start(points)
+    misfit: ComplexArray = (np.arange(len(points)) < len(downstream)) - start(points)
     matrix = emphasis[:, None] * np.column_stack([np.ones(len(points)), 1 / (1j * (points[:, None] - poles))])
     norms = np.linalg.norm(matrix, axis=0)
     change = np.linalg.lstsq(matrix / norms, emphasis * misfit, rcond=1e-8)[0] / norms

@@ -105,11 +105,14 @@ def run_sweep(
     stop_requested: Callable[[], bool],
     report: Callable[[WaveKey, Outcome], None],
 ) -> None:
-    """Run the unfinished cases, and leave every outcome in rank 0's sweep. `report` runs on group leaders. Collective."""
+    """Run the unfinished cases, and leave every outcome in rank 0's sweep. Collective.
+
+    `report` runs on the first rank of each group.
+    """
     waiting = [
         wave for wave in sweep.own_waves if wave not in sweep.outcomes or sweep.outcomes[wave].status not in FINISHED
     ]
-    group = comm.Split(comm.rank // ranks_per_case)
+    group = MPI.Intracomm(comm.Split(comm.rank // ranks_per_case))
     done: dict[WaveKey, Outcome] = {}
 
     def turns(counter: _Counter) -> Iterator[WaveKey]:

@@ -27,10 +27,8 @@ def parse_list(flag: str, key: str, text: str) -> list[float]:
     parts = text.split(":")
     if len(parts) != 3 or not parts[2].strip().isdecimal() or not 1 <= int(parts[2]) <= MOST_CASES:
         raise InputError(f"{flag} {text} must be a,b,c or start:stop:count, with a count from 1 to {MOST_CASES}.")
-    return [
-        float(f"{value:.15g}")
-        for value in np.linspace(*(convert(flag, rule, part) for part in parts[:2]), int(parts[2]))
-    ]
+    start, stop = (convert(flag, rule, part) for part in parts[:2])
+    return [float(f"{value:.15g}") for value in np.linspace(start, stop, int(parts[2]))]
 
 
 def choose_waves(

@@ -76,7 +76,7 @@ class Projector:
     factor_order: str = key("ascending", "of the poles' moduli in OWNS-R", words="ascending descending shuffled")
     balance: float | None = key(None, "the paper's c", float, 1e-12, 1e12)
     pool: int = key(200, "candidate pairs of the greedy placement", int, 10, 6000)
-    spectrum_ny: int = key(61, "points of the grid on which a placement computes spectra", int, 21, 401)
+    spectrum_ny: int | None = key(None, "most points for a placement's spectra; 61, or 251 for sleeman", int, 21, 401)
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,7 @@ class Heuristic:
     l_1: float = key(100.0, "supersonic: extent of the retained group", float, 1e-6, 1e4)
     h_2: float = key(0.5, "supersonic: half-point of the removed group", float, 1e-6, 1e4)
     l_2: float = key(4.0, "supersonic: extent of the removed group", float, 1e-6, 1e4)
+    mode_weight: float = key(100.0, "of a ring round the mode, in a greedy choice; the paper has 0", float, 0, 1e8)
     mirror: float = key(0.02, "supersonic: pairs are reflected about Im alpha = -mirror", float, 1e-6, 10)
 
 

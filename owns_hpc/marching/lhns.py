@@ -27,16 +27,15 @@ _CONTROLS = {6: 0, 14: 30}
 
 def estimated_bytes(nx: int, ny: int, block: int) -> float:
     """Memory of the whole solve. Nested dissection fills in as the log of the grid's shorter side."""
-    unknowns = (nx + _SPONGE_STATIONS) * ny * block
-    return unknowns * block * (1000 + 16 * 30 * np.log2(min(nx + _SPONGE_STATIONS, ny)))
+    return nx * ny * block**2 * (1000 + 16 * 30 * np.log2(min(nx, ny)))
 
 
 def solve_two_way(plan: Plan, record: Record, comm: MPI.Intracomm, costs: Costs, observe: Observer) -> None:
     """Each rank assembles a run of stations, and MUMPS factorises over all of them. Collective."""
     system, size, nx = plan.system, plan.system.pattern.size, len(plan.x)
     fix = "Lower march.nx or grid.ny (leave them out for the defaults), or use more nodes."
-    require_memory(comm, estimated_bytes(nx, *system.shape) / comm.size, "the two-way solve", fix)
-    x = np.append(plan.x, plan.x[-1] + (plan.x[-1] - plan.x[-2]) * np.arange(1, _SPONGE_STATIONS + 1))
+    x = _with_sponge(plan)
+    require_memory(comm, estimated_bytes(len(x), *system.shape) / comm.size, "the two-way solve", fix)
     mine = range(len(x) * comm.rank // comm.size, len(x) * (comm.rank + 1) // comm.size)
     with costs.timing("assembly"):
         empty = (np.zeros(0, int), np.zeros(0, int), np.zeros(0, complex), np.zeros(0, complex))
@@ -58,6 +57,14 @@ def solve_two_way(plan: Plan, record: Record, comm: MPI.Intracomm, costs: Costs,
     for index in range(nx) if comm.rank == 0 else ():
         record.keep_field(plan, index, disturbance(plan, index, envelope[index], plan.carrier_phase[index]))
     observe(record)
+
+
+def _with_sponge(plan: Plan) -> RealArray:
+    """The stations, and more past the outlet. A free-stream wave fades over two beats, or it would echo."""
+    step = plan.x[-1] - plan.x[-2]
+    beats = [4 * np.pi / abs(alpha - plan.carrier[-1]) for alpha in (plan.forcing.wavenumbers if plan.forcing else ())]
+    count = int(np.clip(max(beats, default=0) / step, _SPONGE_STATIONS, max(len(plan.x), _SPONGE_STATIONS)))
+    return np.append(plan.x, plan.x[-1] + step * np.arange(1, count + 1))
 
 
 def _differences(x: RealArray, index: int) -> tuple[IndexArray, RealArray]:
@@ -84,7 +91,8 @@ def _station_rows(plan: Plan, x: RealArray, index: int) -> tuple[IndexArray, Ind
     )
     used, weights = _differences(x, index)
     step = np.diff(x[used]).mean()
-    sponge = 2 * ((index - inside) / _SPONGE_STATIONS) ** 3
+    depth = (index - inside) / (len(x) - len(plan.x))
+    sponge = 2 * depth**3 * _SPONGE_STATIONS / (len(x) - len(plan.x))
     damping = system.flow.edge(place).u / step * (sponge * weights[0] + _SAWTOOTH_DAMPING * step**4 * weights[4])
     terms = np.stack([-shifted(pencil, carrier), pencil[0], -operators[2], mass]).reshape(4, -1)
     position, row, column = system.pattern.entries
@@ -93,8 +101,9 @@ def _station_rows(plan: Plan, x: RealArray, index: int) -> tuple[IndexArray, Ind
     order = np.argsort(row[entry], kind="stable")
     neighbour, entry = neighbour[order], entry[order]
     rhs = np.zeros(size, complex)
-    if plan.forcing and index == inside:
-        rhs = np.exp(-1j * plan.carrier_phase[index]) * plan.forcing.source(place, profile)
+    if plan.forcing:
+        phase = plan.carrier_phase[inside] + carrier * (x[index] - x[inside])
+        rhs = np.cos(np.pi * depth / 2) ** 2 * np.exp(-1j * phase) * plan.forcing.source(float(x[index]), profile)
     return index * size + row[entry], used[neighbour] * size + column[entry], values[neighbour, entry], rhs
 
 

@@ -14,12 +14,13 @@ from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import NumericalError
 from owns_hpc.linalg.ranks import on_each
 from owns_hpc.linalg.resolvents import Resolvents, ShiftedSystems
+from owns_hpc.linalg.solver import make_solver
 from owns_hpc.marching.filters import FilterSchedule
 from owns_hpc.marching.plan import Plan
 from owns_hpc.marching.record import Observer, Record, disturbance, new_row, start_at_inlet
 from owns_hpc.marching.stations import backward_weights
 from owns_hpc.operators.states import flux_quotient
-from owns_hpc.rational.filter import ordered_factors, with_implicit_step
+from owns_hpc.rational.filter import Filter, ordered_factors, rejected_response, with_implicit_step
 from owns_hpc.timing import Costs
 
 _HISTORY = 3  # states kept: two for the step, and one more to estimate its error
@@ -33,6 +34,7 @@ class _Station:
     weights: RealArray  # of Chu's energy
     in_layer: RealArray  # whether each unknown is inside the boundary layer
     zeros: ComplexArray  # of OWNS-R's factors
+    near_field: ComplexArray | None  # what a free-stream wave forces, and the projection would remove
 
 
 def march_one_way(plan: Plan, record: Record, comm: MPI.Intracomm, costs: Costs, observe: Observer) -> None:
@@ -51,6 +53,7 @@ def march_one_way(plan: Plan, record: Record, comm: MPI.Intracomm, costs: Costs,
                 observe(record)
         finally:
             costs.counts["fallbacks"] += resolvents.solver.fallbacks
+            marcher.close()
 
 
 class _Marcher:
@@ -58,6 +61,13 @@ class _Marcher:
         self.plan, self.schedule, self.resolvents, self.costs = plan, schedule, resolvents, costs
         self.comm = resolvents.comm
         self.recursive = plan.case.march.method == "owns-r"
+        self.incident = plan.forcing.wavenumbers if plan.forcing else ()
+        name = plan.case.projector.solver or ""
+        self._own_solver = make_solver(name, plan.system.pattern) if self.incident else None
+
+    def close(self) -> None:
+        if self._own_solver:
+            self._own_solver.close()
 
     def advance(self, record: Record, window: range) -> None:
         plan, comm = self.plan, self.comm
@@ -66,6 +76,7 @@ class _Marcher:
         counts = [self._shift_count(index) for index in window]
         self.resolvents.load(station.systems if station else None, counts, plan.forcing is not None)
         zeros = comm.allgather(station.zeros if station else None) if self.recursive else []
+        near_fields = comm.allgather(station.near_field if station else None) if self.incident else []
 
         states, failure = dict(enumerate(record.history, window.start - len(record.history))), None
         for k, index in enumerate(window):
@@ -79,6 +90,8 @@ class _Marcher:
             except NumericalError as error:
                 failure = NumericalError(f"the march failed at R_delta = {plan.r_delta[index]:.1f}: {error}.")
                 break
+            if near_fields:
+                states[index] = states[index] + near_fields[k]
 
         with self.costs.timing("measure"):
             row = self._measure(own, station, states).tobytes() if station and own in states else b""
@@ -107,7 +120,7 @@ class _Marcher:
 
     def _restores_wall(self, index: int) -> bool:
         forcing = self.plan.forcing
-        return forcing is not None and forcing.acts_on_wall(float(self.plan.x[index]))
+        return forcing is not None and not self.incident and forcing.acts_on_wall(float(self.plan.x[index]))
 
     def _shift_count(self, index: int) -> int:
         design = self.schedule.design(index)
@@ -137,7 +150,23 @@ class _Marcher:
                 # The filter scales what the wall imposes by its value at infinity. Put the rest back.
                 shifts, weights = np.append(shifts, _FAR_SHIFT), np.append(weights, 1 - projector.constant)
         systems = ShiftedSystems(pencil, shifts, weights + 0j, source)
-        return _Station(systems, plan.system.flux_weights(profile), plan.system.in_layer(profile), zeros)
+        near_field = self._near_field(systems, projector) if self.incident else None
+        return _Station(systems, plan.system.flux_weights(profile), plan.system.in_layer(profile), zeros, near_field)
+
+    def _near_field(self, systems: ShiftedSystems, projector: Filter) -> ComplexArray:
+        """A wave that forces the layer everywhere drives the upstream modes too, at its own wavenumber.
+
+        That response is local, so it needs no march. It also restores the wall's value.
+        """
+        solver, weights = self._own_solver, rejected_response(projector, self.incident[0])
+        assert solver is not None and systems.source is not None
+        total = np.zeros_like(systems.source)
+        self.costs.counts.update(factorisations=len(weights), solves=len(weights))
+        with self.costs.timing("near field"):
+            for start in range(0, len(weights), solver.batch):
+                batch = slice(start, start + solver.batch)
+                total += solver.solve_once(systems.pencil, projector.poles[batch], systems.source, weights[batch])
+        return total
 
     def _measure(self, index: int | None, station: _Station, states: dict[int, ComplexArray]) -> ComplexArray:
         assert index is not None

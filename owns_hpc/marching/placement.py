@@ -16,7 +16,7 @@ from owns_hpc.rational import heuristic
 from owns_hpc.rational.automatic import automatic, sample_count
 from owns_hpc.rational.branches import LocalSpectrum
 from owns_hpc.rational.filter import Filter, Parameters, least_squares_filter, residue_filter
-from owns_hpc.rational.targets import Stepping, targets
+from owns_hpc.rational.targets import RING_RADIUS, Stepping, ring, targets
 
 # Only "auto" can tell when it has enough poles. For the others, these converge in the examples.
 _ORDER_IF_ABSENT = {"auto": 0, "heuristic": 64, "greedy": 48, "greedy-spectrum": 48, "sleeman": 48}
@@ -46,11 +46,12 @@ class Placer:
         self._case, self._settings = case, case.projector
         order, placement = case.projector.order, case.projector.placement
         self._order = _ORDER_IF_ABSENT[placement] if isinstance(order, str) else order
-        grid = system.grid
-        if grid.ny > case.projector.spectrum_ny:
+        # Parameters that sit on eigenvalues are right for one grid only, and Sleeman's need few spectra.
+        grid, most = system.grid, case.projector.spectrum_ny or (251 if placement == "sleeman" else 61)
+        if grid.ny > most:
             # The grid for spectra is coarse, so it must keep its points in the layer.
             y_half = min(grid.y_half, 2 * system.flow.thickness(system.flow.reynolds))
-            system = System(system.flow, system.wave, Grid(case.projector.spectrum_ny, y_half, grid.y_max))
+            system = System(system.flow, system.wave, Grid(most, y_half, grid.y_max))
         self._coarse = system
         self._followed: tuple[bool, list[Mode], Placement] | None = None
 
@@ -75,8 +76,7 @@ class Placer:
 
     def _greedy(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
         pool = self._balanced(heuristic.heuristic(spectrum, self._case.heuristic, self._settings.pool))
-        parameters = heuristic.paired_greedy(pool, pool.retention, pool.removal, self._order)
-        return Placement(parameters, pool.retention, pool.removal)
+        return self._paired(pool, pool.retention, pool.removal, spectrum)
 
     def _greedy_spectrum(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
         downstream, upstream = self._eigenvalues(x, spectrum)
@@ -90,18 +90,31 @@ class Placer:
             np.append(heuristic.partner(spectrum, mirror, downstream_pool), upstream_pool),
             heuristic.default_balance(spectrum),
         )
-        parameters = heuristic.paired_greedy(self._balanced(pool), downstream, upstream, self._order)
-        return Placement(parameters, downstream, upstream)
+        return self._paired(self._balanced(pool), downstream, upstream, spectrum)
+
+    def _paired(
+        self, pool: Parameters, downstream: ComplexArray, upstream: ComplexArray, spectrum: LocalSpectrum
+    ) -> Placement:
+        """An error on the marched wave adds up over the stations, so a ring round it counts for more."""
+        around = ring(spectrum.mode, RING_RADIUS * spectrum.mode_size)
+        emphasis = np.ones(len(around) + len(downstream) + len(upstream))
+        emphasis[: len(around)] = self._case.heuristic.mode_weight
+        downstream = np.append(around, downstream)
+        parameters = heuristic.paired_greedy(pool, downstream, upstream, emphasis, self._order)
+        return Placement(parameters, downstream, upstream, emphasis)
 
     def _sleeman(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
         """Choose afresh at the inlet, where the stream crosses Mach 1, and where tracking fails."""
         modes = self._follow(x, spectrum) if self._followed and self._followed[0] == spectrum.supersonic else None
         if modes is None:
             downstream, upstream = self._eigenvalues(x, spectrum)
-            kept, removed = heuristic.independent_greedy(downstream, upstream, self._order)
+            own = int(np.abs(downstream - spectrum.mode).argmin()) if self._case.heuristic.mode_weight else None
+            kept, removed = heuristic.independent_greedy(downstream, upstream, self._order, own)
             start = np.ones(self._coarse.pattern.size, complex)
             modes = [Mode(alpha, start) for alpha in np.append(downstream[kept], upstream[removed])]
         retention, removal = np.array([mode.alpha for mode in modes]).reshape(2, -1)
+        if self._case.heuristic.mode_weight:
+            retention[0] = spectrum.mode
         placement = Placement(Parameters(retention, removal, 1.0), retention, removal)
         self._followed = (spectrum.supersonic, modes, placement)
         return placement

@@ -122,6 +122,11 @@ def with_implicit_step(projector: Filter, shift: complex, cancelled: bool = Fals
     return np.append(projector.poles, shift), np.append(weights, projector.constant - weights.sum())
 
 
+def rejected_response(projector: Filter, wavenumber: complex) -> ComplexArray:
+    """Weights on the poles of (1 - P(alpha)) / (i alpha - i wavenumber), for a wavenumber at which P is 1."""
+    return -projector.weights / (1j * (projector.poles - wavenumber))
+
+
 def ordered_factors(poles: ComplexArray, removal: ComplexArray, order: str) -> tuple[ComplexArray, ComplexArray]:
     """OWNS-R's poles and zeros, in the order applied. The zeros always ascend in modulus."""
     poles, removal = (points[np.argsort(np.abs(points), kind="stable")] for points in (poles, removal))

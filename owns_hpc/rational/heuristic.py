@@ -37,10 +37,15 @@ def heuristic(spectrum: LocalSpectrum, constants: Heuristic, order: int) -> Para
     """The subsonic, transonic or supersonic placement, whichever the station calls for."""
     trapped = order // 3 if spectrum.edge.mach > _TRANSONIC_MACH and len(spectrum.trapped) else 0
     if spectrum.supersonic:
-        retention = spectrum.vorticity(np.zeros(1)) + 1j * _spread(order - trapped, constants.h_1, constants.l_1)
+        own = [spectrum.mode] if constants.mode_weight and spectrum.mode.imag > -constants.mirror else []
+        heights = _spread(order - trapped - len(own), constants.h_1, constants.l_1)
+        retention = np.append(own, spectrum.vorticity(np.zeros(1)) + 1j * heights)
+        removal = _reflected(constants.mirror, retention)
     else:
-        retention = _subsonic(spectrum, constants, order - trapped)
-    removal = partner(spectrum, constants.mirror, retention)
+        convected, sound = _subsonic(spectrum, constants, order - trapped, transonic=trapped > 0)
+        # Towards Mach 1 the midpoint runs off, and pairs turned about it would keep the trapped modes too.
+        images = _reflected(constants.mirror, convected) if trapped else _rotated(spectrum, convected)
+        retention, removal = np.append(convected, sound), np.append(images, _rotated(spectrum, sound))
     if trapped:
         # The group descends from the mirror image of the real axis, so its first pair does not coincide.
         ladder = spectrum.trapped[0].real - 1j * (2 * constants.mirror + _spread(trapped, constants.h_2, constants.l_2))
@@ -48,18 +53,25 @@ def heuristic(spectrum: LocalSpectrum, constants: Heuristic, order: int) -> Para
     return Parameters(retention, removal, default_balance(spectrum))
 
 
-def _subsonic(spectrum: LocalSpectrum, constants: Heuristic, order: int) -> ComplexArray:
+def _subsonic(
+    spectrum: LocalSpectrum, constants: Heuristic, order: int, transonic: bool
+) -> tuple[ComplexArray, ComplexArray]:
+    """Retention parameters on the mode and the vorticity branch, and on the downstream sound."""
     convected = min(-(-order // 3), order - 1)
     offset = constants.p
     if offset is None:
         offset = spectrum.acoustic(np.zeros(1))[0][0] - spectrum.midpoint
+        if transonic:
+            offset *= min(1, spectrum.mode_size / abs(offset))
     sound = spectrum.midpoint + offset + 1j * _spread(order - convected - 1, constants.h_a, constants.l_a)
     heights = constants.s * abs(spectrum.mode) * _spread(convected, constants.h_v, constants.l_v)
-    return np.concatenate([[spectrum.mode], sound, spectrum.vorticity(np.zeros(1)) + 1j * heights])
+    return np.append(spectrum.mode, spectrum.vorticity(np.zeros(1)) + 1j * heights), sound
 
 
-def paired_greedy(pool: Parameters, downstream: ComplexArray, upstream: ComplexArray, order: int) -> Parameters:
-    """Take from the pool, one at a time, the pair that most lowers the summed squared error of the filter."""
+def paired_greedy(
+    pool: Parameters, downstream: ComplexArray, upstream: ComplexArray, emphasis: RealArray, order: int
+) -> Parameters:
+    """Take from the pool, one at a time, the pair that most lowers the filter's squared error, times `emphasis`."""
     points = np.concatenate([downstream, upstream])
     target = np.arange(len(points)) < len(downstream)
     # P = lower / (lower + upper), with the two products kept apart so that neither is ever divided by zero.
@@ -70,7 +82,7 @@ def paired_greedy(pool: Parameters, downstream: ComplexArray, upstream: ComplexA
         trial_upper, trial_lower = upper * zeros, lower * poles
         with np.errstate(all="ignore"):
             errors = np.where(target, trial_upper, trial_lower) / (trial_upper + trial_lower)
-            objective = np.nan_to_num((errors.real**2 + errors.imag**2).sum(axis=1), nan=1e300, posinf=1e300)
+            objective = np.nan_to_num((errors.real**2 + errors.imag**2) @ emphasis**2, nan=1e300, posinf=1e300)
         objective[chosen] = np.inf
         chosen.append(int(objective.argmin()))
         upper, lower = trial_upper[chosen[-1]], trial_lower[chosen[-1]]
@@ -80,18 +92,19 @@ def paired_greedy(pool: Parameters, downstream: ComplexArray, upstream: ComplexA
 
 
 def independent_greedy(
-    downstream: ComplexArray, upstream: ComplexArray, order: int, starts: int = 10
+    downstream: ComplexArray, upstream: ComplexArray, order: int, first: int | None, starts: int = 10
 ) -> tuple[list[int], list[int]]:
     """Sleeman and Colonius's choice among eigenvalues: the worst on each side, from the best of several starts.
 
     Returns their indices. No eigenvalue is taken twice, so the smaller side limits the order.
+    `first` is the downstream one to start from; without it, that too is drawn at random.
     """
     order = min(order, len(downstream), len(upstream))
     points, split = np.concatenate([downstream, upstream]), len(downstream)
     random = np.random.default_rng(0)
     trials = []
     for _ in range(starts):
-        kept, removed = [int(random.integers(split))], [int(random.integers(len(upstream)))]
+        kept, removed = [int(random.integers(split)) if first is None else first], [int(random.integers(len(upstream)))]
         log_ratio = np.zeros(len(points))
         while True:
             with np.errstate(divide="ignore"):

@@ -53,7 +53,7 @@ class Placer:
             y_half = min(grid.y_half, 2 * system.flow.thickness(system.flow.reynolds))
             system = System(system.flow, system.wave, Grid(most, y_half, grid.y_max))
         self._coarse = system
-        self._followed: tuple[bool, list[Mode], Placement] | None = None
+        self._followed: tuple[int, list[Mode]] | None = None
 
     def place(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
         placement: Placement = getattr(self, "_" + self._settings.placement.replace("-", "_"))(x, spectrum, stepping)
@@ -80,16 +80,7 @@ class Placer:
 
     def _greedy_spectrum(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
         downstream, upstream = self._eigenvalues(x, spectrum)
-        mirror = self._case.heuristic.mirror
-        if spectrum.supersonic:  # only what lies on its own side of the mirror has an image on the other
-            downstream_pool, upstream_pool = downstream[downstream.imag > -mirror], upstream[upstream.imag < -mirror]
-        else:  # the upstream branch is the image of the downstream one already
-            downstream_pool, upstream_pool = downstream, upstream[:0]
-        pool = Parameters(
-            np.append(downstream_pool, heuristic.partner(spectrum, mirror, upstream_pool)),
-            np.append(heuristic.partner(spectrum, mirror, downstream_pool), upstream_pool),
-            heuristic.default_balance(spectrum),
-        )
+        pool = heuristic.pairs_from_spectrum(spectrum, self._case.heuristic.mirror, downstream, upstream)
         return self._paired(self._balanced(pool), downstream, upstream, spectrum)
 
     def _paired(
@@ -104,8 +95,10 @@ class Placer:
         return Placement(parameters, downstream, upstream, emphasis)
 
     def _sleeman(self, x: float, spectrum: LocalSpectrum, stepping: Stepping) -> Placement:
-        """Choose afresh at the inlet, where the stream crosses Mach 1, and where tracking fails."""
-        modes = self._follow(x, spectrum) if self._followed and self._followed[0] == spectrum.supersonic else None
+        """Choose afresh at the inlet, where the count of upstream characteristics changes, and if tracking fails."""
+        profile = self._coarse.profile(x)
+        subsonic = int(np.sum(profile["u"] * self._coarse.flow.gas.mach < np.sqrt(profile["T"])))
+        modes = self._follow(x, spectrum) if self._followed and self._followed[0] == subsonic else None
         if modes is None:
             downstream, upstream = self._eigenvalues(x, spectrum)
             own = int(np.abs(downstream - spectrum.mode).argmin()) if self._case.heuristic.mode_weight else None
@@ -116,7 +109,7 @@ class Placer:
         if self._case.heuristic.mode_weight:
             retention[0] = spectrum.mode
         placement = Placement(Parameters(retention, removal, 1.0), retention, removal)
-        self._followed = (spectrum.supersonic, modes, placement)
+        self._followed = (subsonic, modes)
         return placement
 
     def _follow(self, x: float, spectrum: LocalSpectrum) -> list[Mode] | None:

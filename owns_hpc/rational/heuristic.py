@@ -24,9 +24,24 @@ def _reflected(mirror: float, points: ComplexArray) -> ComplexArray:
     return points.conj() - 2j * mirror
 
 
-def partner(spectrum: LocalSpectrum, mirror: float, points: ComplexArray) -> ComplexArray:
-    """The involution that pairs a retention parameter with a removal parameter."""
-    return _reflected(mirror, points) if spectrum.supersonic else _rotated(spectrum, points)
+def _is_transonic_or_faster(spectrum: LocalSpectrum) -> bool:
+    return spectrum.edge.mach > _TRANSONIC_MACH and len(spectrum.trapped) > 0
+
+
+def pairs_from_spectrum(
+    spectrum: LocalSpectrum, mirror: float, downstream: ComplexArray, upstream: ComplexArray
+) -> Parameters:
+    """A pool in which computed eigenvalues are paired as the formulas pair their own points."""
+    retention, removal = [], []
+    if not spectrum.supersonic:  # the upstream branch is the image of the downstream one already
+        retention.append(downstream)
+        removal.append(_rotated(spectrum, downstream))
+    if spectrum.supersonic or _is_transonic_or_faster(spectrum):
+        # Only what lies on its own side of the mirror has an image on the other.
+        above, below = downstream[downstream.imag > -mirror], upstream[upstream.imag < -mirror]
+        retention += [above, _reflected(mirror, below)]
+        removal += [_reflected(mirror, above), below]
+    return Parameters(np.concatenate(retention), np.concatenate(removal), default_balance(spectrum))
 
 
 def default_balance(spectrum: LocalSpectrum) -> float:
@@ -35,7 +50,7 @@ def default_balance(spectrum: LocalSpectrum) -> float:
 
 def heuristic(spectrum: LocalSpectrum, constants: Heuristic, order: int) -> Parameters:
     """The subsonic, transonic or supersonic placement, whichever the station calls for."""
-    trapped = order // 3 if spectrum.edge.mach > _TRANSONIC_MACH and len(spectrum.trapped) else 0
+    trapped = order // 3 if _is_transonic_or_faster(spectrum) else 0
     if spectrum.supersonic:
         own = [spectrum.mode] if constants.mode_weight and spectrum.mode.imag > -constants.mirror else []
         heights = _spread(order - trapped - len(own), constants.h_1, constants.l_1)

@@ -16,21 +16,26 @@ DEFAULTS = dict.fromkeys(["grid.ny", "grid.y_half", "grid.y_max", "march.nx"])
 rows, details = [], []
 
 
-def run(solver, settings, ranks=1, repeats=1):
-    """The cost of the whole command at its fastest, and its result."""
+def run(solver, settings, ranks=1):
+    """The cost of the whole command, and its result."""
     output = study.path(".h5")
     settings = SMALL | {"grid.ny": NY, "march.nx": NX, "projector.order": ORDER, "projector.solver": solver} | settings
-    line = command_line("march", "hypersonic", "-o", output, "--overwrite", settings=settings, ranks=ranks)
-    runs = [(measure(line), owns_hpc.read_result(output)) for _ in range(study.size(repeats, 1))]
+    cost = measure(command_line("march", "hypersonic", "-o", output, "--overwrite", settings=settings, ranks=ranks))
+    result = owns_hpc.read_result(output)
     output.unlink()
-    cost, result = min(runs, key=lambda item: item[0])
-    largest = sorted(result.timing.items(), key=lambda item: -item[1])[1:5]
+    largest = sorted(result.timing.items(), key=lambda item: -item[1])[1:6]
     details.append(
         {"solver": solver, "ranks": ranks, "ny": result.case.grid.ny, "nx": len(result.x), "N": result.order.max()}
         | cost._asdict()
         | {"largest parts": ", ".join(f"{name} {seconds:.2f}" for name, seconds in largest)}
     )
     return cost, result
+
+
+def fastest(rounds, *variants):
+    """The fastest run of each variant. They take turns, so that a busy spell of the machine hits them alike."""
+    runs = [[run(*variant) for variant in variants] for _ in range(study.size(rounds, 1))]
+    return [min(repeats, key=lambda item: item[0]) for repeats in zip(*runs, strict=True)]
 
 
 def report(name, value, at_least=None, at_most=None):
@@ -48,37 +53,34 @@ for oblique in (1, 0):
             report(f"one pole, {4 + oblique} variables: {solver} against MUMPS as it comes", ratio, target.get(solver))
     report(f"band's useful flop rate over ZGEMM's, {4 + oblique} variables", parts["flop share"], 0.5)
 
-one = {"mumps": run("mumps", {}), "band": run("band", {}, repeats=3)}
-two = {"mumps": run("mumps", {}, ranks=2), "band": run("band", {}, ranks=2, repeats=3)}
-report("the whole command: band against mumps", one["mumps"][0].seconds / one["band"][0].seconds, 8)
-report("the gap between their curves", np.abs(one["band"][1].u_max / one["mumps"][1].u_max - 1).max(), None, 1e-8)
-report("two ranks against one, mumps", one["mumps"][0].seconds / two["mumps"][0].seconds, 1.7)
-report("MB a rank, mumps on two ranks", two["mumps"][0].megabytes, None, 400)
+(mumps, on_mumps), (mumps_on_two, _), (band, on_band) = fastest(2, ("mumps", {}), ("mumps", {}, 2), ("band", {}))
+report("the whole command: band against mumps", mumps.seconds / band.seconds, 8)
+report("the gap between their curves", np.abs(on_band.u_max / on_mumps.u_max - 1).max(), None, 1e-8)
+report("two ranks against one, mumps", mumps.seconds / mumps_on_two.seconds, 1.7)
+report("MB a rank, mumps on two ranks", mumps_on_two.megabytes, None, 400)
 
-long, converged = run("band", {"march.nx": 5 * NX})
-shared = run("band", {"march.nx": 5 * NX}, ranks=2)[0]
+(long, converged), (shared, _) = fastest(3, ("band", {"march.nx": 5 * NX}), ("band", {"march.nx": 5 * NX}, 2))
 report(f"two ranks against one, band, on a march of {long.seconds:.0f} s", long.seconds / shared.seconds, 1.7)
 report(f"MB a rank at nx = {5 * NX}", long.megabytes, None, 400)
 
-base = study.size({"grid.ny": 200, "march.nx": 300, "projector.order": 24}, {"march.nx": 8, "projector.order": 12})
-base = {"grid.ny": NY} | base
-before = run("band", base, repeats=3)[1].timing["total"]
-for key, value in base.items():
-    report(f"time for ten times {key}", run("band", base | {key: 10 * value})[1].timing["total"] / before, None, 12)
+base = {"grid.ny": study.size(200, 41), "march.nx": study.size(300, 8), "projector.order": study.size(24, 12)}
+before, *after = fastest(2, ("band", base), *(("band", base | {key: 10 * value}) for key, value in base.items()))
+for key, (cost, _) in zip(base, after, strict=True):
+    report(f"time for ten times {key}", cost.seconds / before[0].seconds, None, 12)
 
 if not study.arguments.short:
     longest = run("band", {"march.nx": 50 * NX})[0]
     report(f"MB a rank at nx = {50 * NX}", longest.megabytes, None, 400)
     report("the ratio of those two memories", longest.megabytes / long.megabytes, None, 1.2)
     paper = {"march.nx": 5 * NX, "projector.order": study.size(60, 16), "march.carrier": "freestream"}
-    slow, fast = run("mumps", paper), run("band", DEFAULTS | {"projector.order": "auto"}, repeats=3)
+    slow, fast = run("mumps", paper), fastest(3, ("band", DEFAULTS | {"projector.order": "auto"}))[0]
     report("time to the peak: defaults on band against the paper's on MUMPS", slow[0].seconds / fast[0].seconds, 100)
     for name, (_, result), limit in (("defaults", fast, 0.5), ("paper's settings", slow, None)):
         peaks = [item.peak("p_wall")[0] / item.p_wall[0] for item in (result, converged)]
         report(f"error of that peak in per cent, {name}", 100 * abs(peaks[0] / peaks[1] - 1), None, limit)
 
 messages = in_own_process(time_messages, NY, ranks=2)
-runs = {"mumps": (*one["mumps"], two["mumps"][0]), "band": (long, converged, shared)}
+runs = {"mumps": (mumps, on_mumps, mumps_on_two), "band": (long, converged, shared)}
 figure, (left, right) = panels(1, 2, height=3.8)
 model = []
 for index, (solver, (cost, result, on_two)) in enumerate(runs.items()):

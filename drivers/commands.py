@@ -1,6 +1,6 @@
 """Running owns_hpc's commands as a user does, and measuring them from outside."""
 
-import os
+import resource
 import subprocess
 import sys
 from time import perf_counter
@@ -20,11 +20,17 @@ def command_line(name, *arguments, settings=None, ranks=1):
 
 def measure(line):
     """Run a command to its end, which must be a success."""
+    # A child's peak memory starts from its parent's, so a small process stands in between.
+    between = subprocess.run(
+        [sys.executable, "-S", __file__, *line], stdin=subprocess.DEVNULL, capture_output=True, text=True
+    )
+    if between.returncode:
+        raise RuntimeError(f"{' '.join(line)} exited {between.returncode}:\n{between.stderr}")
+    return Cost(*map(float, between.stdout.split()))
+
+
+if __name__ == "__main__":
     start = perf_counter()
-    process = subprocess.Popen(line, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
-    errors = process.stderr.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise RuntimeError(f"{' '.join(line)} exited {process.returncode}:\n{errors.decode()}")
-    return Cost(perf_counter() - start, usage.ru_maxrss / 1024)
+    status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+    print(perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+    sys.exit(status)

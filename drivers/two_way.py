@@ -1,0 +1,55 @@
+"""OWNS-S against the two-way solve, which uses no projector: the examples, curvature, and each forcing."""
+
+from study import Study, gap, march  # isort: skip
+
+import numpy as np
+from flows import TINY, grid, plate
+
+study = Study(__doc__)
+TWO_WAY = {"march.method": "lhns", "projector.solver": "mumps"}
+GRADED = {"march.spacing": "graded"}
+SLOW = plate(0.3, 288, 86e-6, 0, 400, 700)
+FAST = plate(4.5, 65.15, 2.2e-4, 0, 700, 1000)
+STATIONARY = grid(61, 3, 60, 300) | GRADED | {"march.r_end": 900}
+
+
+def forced(kind, start, end, **more):
+    keys = {"kind": kind, "r_from": start, "r_to": end} | more
+    return {f"forcing.{key}": value for key, value in keys.items()}
+
+
+# Name: case, settings, and the R_delta from which the curves are compared.
+RUNS = {
+    "incompressible": ("incompressible", grid(81, 6, 400, 300) | GRADED, 0),
+    "hypersonic": ("hypersonic", grid(101, 14, 300, 500) | GRADED, 0),
+    "transonic, to 550": ("transonic", grid(61, 4, 100, 400) | GRADED | {"march.r_end": 550}, 0),
+    "wing, curved": ("wing", STATIONARY, 0),
+    "wing, flat": ("wing", STATIONARY | {"flow.curvature": 0}, 0),
+}
+for variable in "uvwt":
+    RUNS[f"wall {variable}"] = (SLOW, grid(61, 5, 300) | forced("wall", 480, 500, variable=variable), 560)
+RUNS["volume force"] = (SLOW, grid(61, 5, 300) | forced("volume", 480, 500), 560)
+for wave in ("acoustic", "vortical", "entropy"):
+    RUNS[f"{wave} wave"] = (SLOW, grid(41, 5, 300) | forced("freestream", 420, 520, wave=wave), 560)
+RUNS["wall v, Mach 4.5"] = (FAST, grid(61, 12, 150) | forced("wall", 740, 760), 850)
+for wave in ("acoustic", "slow-acoustic"):
+    RUNS[f"{wave} wave, Mach 4.5"] = (FAST, grid(61, 12, 150) | forced("freestream", 720, 800, wave=wave), 850)
+if study.quick:
+    RUNS = {"incompressible": ("incompressible", TINY["incompressible"], 0)}
+
+
+def compare(name):
+    case, settings, start = RUNS[name]
+    one_way, two_way = march(case, settings), march(case, settings, TWO_WAY)
+    row = {"case": name, "ny": one_way.case.grid.ny, "nx": len(one_way.x)}
+    row |= {"OWNS-S peak": one_way.peak()[0], "LHNS peak": two_way.peak()[0]}
+    row |= {"gap in peak, %": round(100 * (one_way.peak()[0] / two_way.peak()[0] - 1), 3)}
+    return row | {"largest gap, %": round(100 * gap(one_way, two_way, start=start), 3)}
+
+
+rows = study.map(compare, RUNS)
+study.table(rows)
+wings = [row for row in rows if row["case"].startswith("wing")]
+if wings:
+    drop = {name: np.log(wings[1][f"{name} peak"] / wings[0][f"{name} peak"]) for name in ("OWNS-S", "LHNS")}
+    study.table([{f"N lost to curvature, {name}": value for name, value in drop.items()}], "curvature")

@@ -21,6 +21,7 @@ from owns_hpc.marching.search import NoModeError
 from owns_hpc.marching.simulation import Controls, simulate
 from owns_hpc.marching.stations import graded_density, place_stations
 from owns_hpc.sweeping.outcomes import FINISHED, Outcome, Sweep, WaveKey, read_sweep, write_sweep
+from owns_hpc.sweeping.turns import Turns
 
 
 def new_sweep(case: Case, setting: Setting, waves: list[WaveKey], shard: tuple[int, int]) -> Sweep:
@@ -74,28 +75,6 @@ class Parts:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-class _Counter:
-    """A number on rank 0 that any rank can take and raise, by one-sided MPI, while rank 0 does its own work."""
-
-    def __init__(self, comm: MPI.Intracomm) -> None:
-        self._window = MPI.Win.Allocate(8 if comm.rank == 0 else 0, 8, comm=comm)
-        if comm.rank == 0:
-            self._window.Lock(0)
-            self._window.Put(np.zeros(1, np.int64), 0)
-            self._window.Unlock(0)
-        comm.Barrier()
-
-    def take(self, step: int = 1) -> int:
-        taken = np.zeros(1, np.int64)
-        self._window.Lock(0, MPI.LOCK_SHARED)
-        self._window.Fetch_and_op(np.array([step], np.int64), taken, 0)
-        self._window.Unlock(0)
-        return int(taken[0])
-
-    def close(self) -> None:
-        self._window.Free()
-
-
 def run_sweep(
     sweep: Sweep,
     setting: Setting,
@@ -115,11 +94,11 @@ def run_sweep(
     group = MPI.Intracomm(comm.Split(comm.rank // ranks_per_case))
     done: dict[WaveKey, Outcome] = {}
 
-    def turns(counter: _Counter) -> Iterator[WaveKey]:
+    def turns(counter: Turns) -> Iterator[WaveKey]:
         while not group.allreduce(stop_requested(), MPI.LOR) and (turn := on_root(group, counter.take)) < len(waiting):
             yield waiting[turn]
 
-    def work(counter: _Counter) -> None:
+    def work(counter: Turns) -> None:
         try:
             for wave in turns(counter):
                 controls = Controls(notify=lambda _: None, stop_requested=stop_requested, restart=True, setting=setting)
@@ -134,7 +113,7 @@ def run_sweep(
         finally:
             counter.take(len(waiting))  # whatever ends this group ends the others after their present case
 
-    with closing(_Counter(comm)) as counter:
+    with closing(Turns(comm, ranks_per_case)) as counter:
         on_each(comm, lambda: work(counter))
     group.Free()
     for share in comm.gather(done) or []:

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from support import flow_of, plate
+
+from owns_hpc.flow import box
+from owns_hpc.flow.gas import Gas
+from owns_hpc.flow.similarity import solve_similarity
+from owns_hpc.operators.residual import steady_residuals
+
+SLOW = Gas(1e-3, 288)
+
+
+def wedge(m, **more):
+    return box.Conditions(1.0, 1.0, 1.0, m, (1 + m) / 2, **more)
+
+
+def howarth(x):
+    slope = -x / (1 - x)
+    return box.Conditions(1 - x, 0.0, 1.0, slope, (1 + slope) / 2)
+
+
+def test_blasius():
+    flow = flow_of(plate(0, 288, 1e-4, 0, 400, 500))
+    profile = flow.profile(400, np.array([0, 20.0]))
+    assert profile.fields["u"].y[0] == pytest.approx(0.332057, abs=2e-6)
+    assert profile["v"][1] * 400 == pytest.approx(1.720788 / 2, abs=1e-5)
+
+
+@pytest.mark.parametrize("wall", [None, 0.7])
+def test_crocco_and_busemann_at_prandtl_1(wall):
+    gas = Gas(6, 60, prandtl=1)
+    layer, total = solve_similarity(gas, wall), 1 + gas.heating / 2
+    wall = wall or total
+    exact = wall + (total - wall) * layer.u + (1 - total) * layer.u**2
+    np.testing.assert_allclose(layer.temperature, exact, rtol=1e-5)
+
+
+@pytest.mark.parametrize("case", [plate(8, 55, 1e-4, 0, 2000, 3000, wall=295), "transonic"], ids=["plate", "swept"])
+def test_layers_satisfy_the_steady_navier_stokes_equations(case):
+    flow = flow_of(case)
+    assert max(steady_residuals(flow, 2 * flow.reynolds, 20 * flow.reynolds).values()) < 5e-3
+
+
+@pytest.mark.parametrize(("hartree", "shear"), [(0, 0.469600), (0.5, 0.927680), (1, 1.232588)])
+def test_falkner_skan_wall_shear(hartree, shear):
+    m = hartree / (2 - hartree)
+    layer = box.similar_layer(SLOW, wedge(m), np.linspace(0, 12, 4001))
+    assert layer[0, box.SHEAR] * np.sqrt(2 / (1 + m)) == pytest.approx(shear, abs=1e-5)
+
+
+def test_cookes_attachment_line():
+    assert box.similar_layer(SLOW, wedge(1), np.linspace(0, 10, 1001))[0, box.W_SHEAR] == pytest.approx(
+        0.5705, abs=1e-4
+    )
+
+
+def test_howarths_separation():
+    solution = box.march_layer(SLOW, howarth, np.linspace(0, 0.13, 131), np.linspace(0, 14, 141))
+    assert solution.separation == pytest.approx(0.120, rel=0.01)
+
+
+def test_the_box_scheme_is_second_order_in_both_directions():
+    def shear(steps, points):
+        x, eta = np.linspace(0, 0.08, steps + 1), np.linspace(0, 12, points + 1)
+        return box.march_layer(SLOW, howarth, x, eta).states[-1, 0, box.SHEAR]
+
+    for values in ([shear(n, 40) for n in (10, 20, 40)], [shear(10, n) for n in (40, 80, 160)]):
+        changes = np.diff(values)
+        assert np.log2(changes[0] / changes[1]) == pytest.approx(2, abs=0.1)
+
+
+def level_edge(folder, mach, **more):
+    (folder / "edge.csv").write_text("s,u_ratio\n" + "".join(f"{s},1\n" for s in np.linspace(0, 1, 20)))
+    flow = {"kind": "edge", "table": str(folder / "edge.csv"), "mach": mach, "temperature": 100, "unit_reynolds": 1e7}
+    return {"flow": flow | more, "disturbance": {"f": 1e-4}, "march": {"r_start": 500}}
+
+
+@pytest.mark.parametrize("wall", ["adiabatic", 200])
+def test_the_box_scheme_gives_the_compressible_plate(tmp_path, wall):
+    y = np.linspace(0, 40, 50)
+    marched = flow_of(level_edge(tmp_path, 4, wall=wall)).profile(2000, y)
+    similar = flow_of(plate(4, 100, 1e-4, 0, 500, 2000, wall)).profile(2000, y)
+    for name in "uvT":
+        np.testing.assert_allclose(marched[name], similar[name], atol=1e-3 * similar[name].max())
+
+
+def test_suction_tends_to_the_asymptotic_profile(tmp_path):
+    flow, y = flow_of(level_edge(tmp_path, 0.01, suction=2e-3)), np.linspace(0, 6, 30)
+    profile = flow.profile(0.9 * flow.x_range[1], y)
+    np.testing.assert_allclose(profile["u"], 1 - np.exp(-2e-3 * 500 * y), atol=1e-3)
+    np.testing.assert_allclose(profile["v"], -2e-3, rtol=1e-2)

@@ -1,0 +1,39 @@
+import subprocess
+import sys
+import sysconfig
+
+from support import ROOT, call
+
+EXERCISE = """
+import sys
+import numpy as np
+import _band
+
+random = np.random.default_rng(0)
+for _, lanes in _band.available():
+    for block, points, count in [(4, 5, 1), (5, 5, lanes), (4, 6, lanes), (5, 7, 1), (4, 33, lanes - 1), (5, 33, lanes)]:
+        rows = points * block
+        pencil = random.normal(size=(2, rows, 5 * block)) + 0j
+        starts = np.clip(np.arange(rows) // block - 2, 0, points - 5)
+        pencil[1, np.arange(rows), np.arange(rows) - block * starts] += 100
+        problem = lanes, block, pencil, np.zeros(rows, np.uint8), np.full(count, 0.3j), np.empty(lanes * pencil.size)
+        for fresh in (True, False):
+            errors = np.ones(count)
+            _band.solve(*problem, np.ones(rows, complex), np.empty(2 * lanes * rows), errors, fresh)
+            assert errors.max() < 1e-25
+            _band.factorise(*problem)
+        try:
+            _band.factorise(*problem[:-1], problem[-1][:-1])
+        except ValueError:
+            continue
+        sys.exit("a short buffer was accepted")
+"""
+
+
+def test_every_kernel_is_clean_under_the_address_and_undefined_behaviour_sanitizers(tmp_path):
+    flags = ["-shared", "-fPIC", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-Wall", "-Werror"]
+    source, headers = ROOT / "owns_hpc/linalg/band_module.c", sysconfig.get_path("include")
+    call(["gcc", *flags, f"-I{headers}", source, "-o", tmp_path / "_band.so"])
+    runtime = subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip()
+    environment = {"LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_leaks=0", "PYTHONPATH": str(tmp_path)}
+    assert not call([sys.executable, "-c", EXERCISE], env=environment).stderr

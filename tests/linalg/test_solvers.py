@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from mpi4py import MPI
+from support import small_system
+
+from owns_hpc.linalg.band import usable_kernels
+from owns_hpc.linalg.eigen import all_eigenvalues, nearest_modes
+from owns_hpc.linalg.mumps import TUNED_CONTROLS, MumpsSolver
+from owns_hpc.linalg.petsc import PETSc
+from owns_hpc.linalg.solver import SingularShiftError, make_solver
+from owns_hpc.operators.banded import shifted
+
+SHIFTS = np.geomspace(0.02, 40, 8) * np.exp(-0.5j)
+BACK_ENDS = [("mumps", ""), ("lapack", ""), *(("band", kernel) for kernel in usable_kernels())]
+
+
+def problem(beta=0.0, ny=21):
+    system = small_system(beta, ny)
+    rhs = np.random.default_rng(0).normal(size=(system.pattern.size, 2)) @ [1, 1j]
+    return system.pattern, system.pencil(system.profile(600), 0.1), rhs
+
+
+def dense_sum(pattern, pencil, shifts, rhs, weights):
+    solutions = [np.linalg.solve(pattern.dense(shifted(pencil, shift)), rhs) for shift in shifts]
+    return weights @ np.array(solutions)
+
+
+def assert_close(ours, exact):
+    assert np.linalg.norm(ours - exact) < 1e-9 * np.linalg.norm(exact)
+
+
+@pytest.fixture(params=BACK_ENDS, ids="-".join)
+def name(request, monkeypatch):
+    monkeypatch.setenv("OWNS_BAND_KERNEL", request.param[1])
+    return request.param[0]
+
+
+@pytest.mark.parametrize("beta", [0.0, 0.1])
+def test_each_back_end_equals_a_dense_solve(name, beta):
+    pattern, pencil, rhs = problem(beta)
+    solver = make_solver(name, pattern)
+    for count in range(1, solver.batch + 1):
+        shifts, weights = SHIFTS[:count], np.exp(1j * np.arange(count))
+        exact = dense_sum(pattern, pencil, shifts, rhs, weights)
+        assert_close(solver.solve_once(pencil, shifts, rhs, weights), exact)
+        solver.factorise(pencil, shifts)
+        for factor in (1, 2j):
+            assert_close(solver.solve(factor * rhs, weights), factor * exact)
+    assert solver.fallbacks == 0
+
+
+def test_a_singular_matrix_is_caught_and_the_solver_recovers(name):
+    pattern, pencil, rhs = problem()
+    solver, singular, one = make_solver(name, pattern), pencil.copy(), np.ones(1, complex)
+    singular[:, 7, 2] = 0
+    with pytest.raises(SingularShiftError):
+        solver.solve_once(singular, SHIFTS[:1], rhs, one)
+    assert_close(solver.solve_once(pencil, SHIFTS[:1], rhs, one), dense_sum(pattern, pencil, SHIFTS[:1], rhs, one))
+
+
+@pytest.mark.parametrize("kernel", usable_kernels())
+@pytest.mark.parametrize("pivot", [0, 1e-13])
+def test_band_falls_back_for_the_pole_that_needs_pivoting(kernel, pivot, monkeypatch):
+    monkeypatch.setenv("OWNS_BAND_KERNEL", kernel)
+    pattern, pencil, rhs = problem()
+    pencil[1, 1, 0, 4] = 1j * SHIFTS[1] * pencil[0, 1, 0, 4] + pivot  # the first diagonal entry above the wall
+    solver, weights = make_solver("band", pattern), np.array([1, 2j])
+    assert_close(
+        solver.solve_once(pencil, SHIFTS[:2], rhs, weights), dense_sum(pattern, pencil, SHIFTS[:2], rhs, weights)
+    )
+    assert solver.fallbacks == 1
+
+
+def test_mumps_analyses_once():
+    pattern, pencil, rhs = problem()
+    PETSc.Log.begin()
+    events = [PETSc.Log.Event(name) for name in ("MatLUFactorSym", "MatLUFactorNum")]
+    before, solver = np.array([event.getPerfInfo()["count"] for event in events]), MumpsSolver(pattern)
+    for shift in SHIFTS:
+        solver.solve_once(pencil * shift, np.array([shift]), rhs, np.ones(1))
+    assert list([event.getPerfInfo()["count"] for event in events] - before) == [1, len(SHIFTS)]
+
+
+def test_mumps_is_retried_with_more_workspace():
+    pattern, pencil, rhs = problem(0.1, ny=101)
+    pencil[:, 1:-1, np.arange(5), 10 + np.arange(5)] = 0  # delayed pivots, which the analysis cannot foresee
+    solver = MumpsSolver(pattern, MPI.COMM_SELF, TUNED_CONTROLS | {14: -90})
+    solution = solver.solve_once(pencil, SHIFTS[:1], rhs, np.ones(1))
+    assert solver.fallbacks > 0
+    assert_close(solution, dense_sum(pattern, pencil, SHIFTS[:1], rhs, np.ones(1)))
+
+
+def test_slepc_and_scipy_find_the_same_eigenvalues():
+    pattern, pencil, _ = problem()
+    dense, finite = [pattern.dense(matrix) for matrix in pencil], pattern.size - pattern.block
+    by_slepc, by_scipy = (all_eigenvalues(*dense, finite, use_slepc) for use_slepc in (True, False))
+    assert (np.abs(by_slepc[:, None] - by_scipy).min(axis=1) < 1e-6 * np.abs(by_slepc)).all()
+    nearest = by_scipy[np.argsort(np.abs(by_scipy - 0.13))[:3]]
+    for use_slepc in (True, False):
+        found = [mode.alpha for mode in nearest_modes(pattern, pencil, 0.13, 3, use_slepc)]
+        np.testing.assert_allclose(found, nearest, rtol=1e-6)

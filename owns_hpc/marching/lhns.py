@@ -21,6 +21,8 @@ from owns_hpc.operators.states import flux_quotient
 from owns_hpc.timing import Costs
 
 _SPONGE_STATIONS = 20
+_SPONGE_RADIANS = 30
+_SPONGE_DECAY = 10  # the log of what a convected wave loses in it
 _SAWTOOTH_DAMPING = 1 / 24
 _CONTROLS = {6: 0, 14: 30}
 
@@ -60,11 +62,20 @@ def solve_two_way(plan: Plan, record: Record, comm: MPI.Intracomm, costs: Costs,
 
 
 def _with_sponge(plan: Plan) -> RealArray:
-    """The stations, and more past the outlet. A free-stream wave fades over two beats, or it would echo."""
+    """The stations, and more past the outlet. A sponge that is shorter than a few wavelengths echoes."""
     step = plan.x[-1] - plan.x[-2]
-    beats = [4 * np.pi / abs(alpha - plan.carrier[-1]) for alpha in (plan.forcing.wavenumbers if plan.forcing else ())]
-    count = int(np.clip(max(beats, default=0) / step, _SPONGE_STATIONS, max(len(plan.x), _SPONGE_STATIONS)))
-    return np.append(plan.x, plan.x[-1] + step * np.arange(1, count + 1))
+    if (
+        plan.forcing and plan.forcing.wavenumbers
+    ):  # a free-stream wave must fade over two beats, in steps that follow it
+        beats = 4 * np.pi / abs(plan.forcing.wavenumbers[0] - plan.carrier[-1])
+        count = int(np.clip(beats / step, _SPONGE_STATIONS, max(len(plan.x), _SPONGE_STATIONS)))
+        return np.append(plan.x, plan.x[-1] + step * np.arange(1, count + 1))
+    length = _SPONGE_RADIANS / np.hypot(abs(plan.mode[-1]), plan.system.wave.beta)
+    longest = max(step, length / _SPONGE_STATIONS) if plan.case.march.carrier == "mode" else step
+    x = list(plan.x)
+    while x[-1] - plan.x[-1] < max(length, (_SPONGE_STATIONS - 0.5) * longest):
+        x.append(x[-1] + min(1.2 * (x[-1] - x[-2]), longest))
+    return np.array(x)
 
 
 def _differences(x: RealArray, index: int) -> tuple[IndexArray, RealArray]:
@@ -91,9 +102,10 @@ def _station_rows(plan: Plan, x: RealArray, index: int) -> tuple[IndexArray, Ind
     )
     used, weights = _differences(x, index)
     step = np.diff(x[used]).mean()
-    depth = (index - inside) / (len(x) - len(plan.x))
-    sponge = 2 * depth**3 * _SPONGE_STATIONS / (len(x) - len(plan.x))
-    damping = system.flow.edge(place).u / step * (sponge * weights[0] + _SAWTOOTH_DAMPING * step**4 * weights[4])
+    length = x[-1] - plan.x[-1]
+    depth = (x[index] - x[inside]) / length
+    sponge = 4 * _SPONGE_DECAY * depth**3 / length
+    damping = system.flow.edge(place).u * (sponge * weights[0] + _SAWTOOTH_DAMPING * step**3 * weights[4])
     terms = np.stack([-shifted(pencil, carrier), pencil[0], -operators[2], mass]).reshape(4, -1)
     position, row, column = system.pattern.entries
     values = np.vstack([used == index, weights[1:3], damping]).T @ terms[:, position]

@@ -51,7 +51,7 @@ class Placer:
         if grid.ny > most:
             # The grid for spectra is coarse, so it must keep its points in the layer.
             y_half = min(grid.y_half, 2 * system.flow.thickness(system.flow.reynolds))
-            system = System(system.flow, system.wave, Grid(most, y_half, grid.y_max))
+            system = system.on_grid(Grid(most, y_half, grid.y_max))
         self._coarse = system
         self._followed: tuple[int, list[Mode]] | None = None
 

@@ -100,7 +100,7 @@ def make_plan(case: Case, flow: BaseFlow, scales: Scales, comm: MPI.Intracomm, c
         track = find_track(search, start, end, case.disturbance.alpha, comm)
     with costs.timing("grid choice"):
         grid, errors = choose_grid(case.grid, search, track, case.march.tolerance, comm)
-    system = System(flow, wave, grid, keep_w)
+    system = search.on_grid(grid)
     _check_curvature(flow, grid.y_max, start, end)
     limits = step_limits(case, system, track, start, end)
     samples, density = graded_density(start, end, limits, case.march.tolerance, flow.edge(start).mach)

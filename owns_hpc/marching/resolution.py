@@ -74,7 +74,7 @@ def grid_errors(search: System, grid: Grid, track: Track, comm: MPI.Intracomm) -
     base = grid if grid.ny < 300 else replace(grid, ny=int(grid.ny * ratio))
     taller = Grid(base.ny, grid.y_half / (1 - grid.y_half / grid.y_max), 2 * grid.y_max)  # same wall spacing
     grids = dict.fromkeys([grid, replace(grid, ny=int(grid.ny * ratio)), taller])
-    systems = {item: System(search.flow, search.wave, item) for item in grids}
+    systems = {item: search.on_grid(item) for item in grids}
     x = _bound_stretch(search, track)
     x = x[np.unique(np.linspace(0, len(x) - 1, _SAMPLES).round().astype(int))]
     jobs = [(item, float(place)) for item in grids for place in x]

@@ -16,6 +16,7 @@ from owns_hpc.operators.equations import navier_stokes
 _Slot = tuple[str, str, int]
 # An equation, a variable and its derivative, such as "xy".
 _Term = tuple[str, str, str]
+_FOLDED_TERM = ("u", "v", "xy")
 _NODES: dict[str, Nodes] = {"u": "centres", "v": "faces", "w": "centres", "T": "centres", "p": "cells"}
 
 
@@ -38,17 +39,26 @@ class System:
         self.shape = (grid.ny, len(self.variables))
         self._known_routes: dict[tuple[_Term, ...], tuple[IndexArray, IndexArray, ComplexArray]] = {}
 
+    def on_grid(self, grid: Grid) -> "System":
+        """The same equations on another grid."""
+        return System(self.flow, self.wave, grid, "w" in self.variables)
+
     def profile(self, x: float) -> Profile:
         """The base flow on the centres, then on the faces."""
         return self.flow.profile(x, self.grid.points)
 
     def operators(self, profile: Profile) -> ComplexArray:
         """A, B and C, stacked."""
-        return self._discretise(profile, np.eye(3))
+        return self._discretise(profile, np.array([[1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]]))
 
     def pencil(self, profile: Profile, alpha: complex, alpha_slope: complex = 0) -> Pencil:
-        """The same as folding `operators` about alpha(x), in one pass."""
-        return self._discretise(profile, np.array([[1, 0, -2j * alpha], [0, 1, alpha**2 + 1j * alpha_slope]]))
+        """The pencil that is marched: `operators` folded about alpha(x), and with them one mixed viscous term.
+
+        Without C, the two mixed terms make a wave equation of their own, whose spurious modes fan out across
+        the filter's poles on a fine grid over a hot wall. Folding one of the terms removes them.
+        """
+        mixing = [[1, 0, -2j * alpha, 0], [0, 1, alpha**2 + 1j * alpha_slope, -1j * alpha]]
+        return self._discretise(profile, np.array(mixing))
 
     def frequency_slope(self, profile: Profile) -> ComplexArray:
         """The derivative of B with respect to omega."""
@@ -100,7 +110,7 @@ class System:
         return terms
 
     def _discretise(self, profile: Profile, mixing: ComplexArray) -> ComplexArray:
-        """The combinations of A, B and C that the rows of `mixing` give."""
+        """The combinations that the rows of `mixing` give of: A without the folded term, B, C, and that term."""
         terms = self._terms(profile)
         values = np.empty((len(terms), self.grid.ny), complex)
         for row, term in enumerate(terms.values()):
@@ -118,14 +128,14 @@ class System:
         return matrices
 
     def _routes(self, terms: tuple[_Term, ...]) -> tuple[IndexArray, IndexArray, ComplexArray]:
-        """For each term: its slot, which of A, B and C it belongs to, and the factor that it takes there."""
+        """For each term: its slot, which of those four it belongs to, and the factor that it takes there."""
         if terms not in self._known_routes:
             order = {axis: np.array([derivative.count(axis) for _, _, derivative in terms]) for axis in "xyzt"}
             slots = [self._slots[*term[:2], int(along_y)] for term, along_y in zip(terms, order["y"], strict=True)]
             factors = (-1j * self.wave.omega) ** order["t"] * (1j * self.wave.beta) ** order["z"]
             self._known_routes[terms] = (
                 np.array(slots),
-                np.array([1, 0, 2])[order["x"]],
+                np.where([term == _FOLDED_TERM for term in terms], 3, np.array([1, 0, 2])[order["x"]]),
                 factors * np.array([-1, 1, -1])[order["x"]],
             )
         return self._known_routes[terms]

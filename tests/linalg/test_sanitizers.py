@@ -11,7 +11,7 @@ import _band
 
 random = np.random.default_rng(0)
 for _, lanes in _band.available():
-    for block, points, count in [(4, 5, 1), (5, 5, lanes), (4, 6, lanes), (5, 7, 1), (4, 33, lanes - 1), (5, 33, lanes)]:
+    for block, points, count in [(4, 5, 1), (5, 5, lanes), (4, 6, lanes), (5, 7, 1), (4, 33, 2), (5, 33, lanes)]:
         rows = points * block
         pencil = random.normal(size=(2, rows, 5 * block)) + 0j
         starts = np.clip(np.arange(rows) // block - 2, 0, points - 5)

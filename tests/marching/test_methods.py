@@ -46,7 +46,7 @@ def test_other_carriers_converge_to_the_same_curve(reference, carrier, nx):
 
 
 def test_the_step_is_second_order():
-    ends = [march(march_carrier=0.12, march_nx=nx).u_max[-1] for nx in (101, 201, 401)]
+    ends = [march(march_carrier=0.1, march_nx=nx, projector_order=32).u_max[-1] for nx in (101, 201, 401)]
     assert 1.8 < np.log2((ends[0] - ends[1]) / (ends[1] - ends[2])) < 3.2
 
 
@@ -56,6 +56,12 @@ def test_a_very_fine_step_is_stable(case):
     fine = march(case, short, march_nx=601)
     assert np.diff(fine.x).max() < 0.011
     assert gap(fine, march(case, short, march_nx=31)) < 1e-3
+
+
+def test_a_very_fine_grid_over_a_hot_wall_is_stable():
+    case = plate(8, 50, 8e-5, 0, 750, 800)
+    fine = march(case, grid_ny=301, grid_y_half=20, grid_y_max=300, march_nx=100, projector_order=32)
+    assert gap(fine, march(case)) < 0.005
 
 
 @pytest.mark.parametrize("case", [SMALL, MACK], ids=["subsonic", "supersonic"])
@@ -72,7 +78,7 @@ def test_pse_agrees_above_its_floor_and_says_so_below_it():
     parabolised = march("incompressible", DEFAULTS, march_method="pse", march_nx=110)
     assert parabolised.peak()[0] == pytest.approx(7.80, rel=0.015)
     assert not parabolised.warnings
-    assert "below PSE's floor" in march(march_method="pse", march_nx=12).warnings[0]
+    assert "below PSE's floor" in march(march_method="pse", march_nx=22).warnings[0]
 
 
 def test_lst_is_the_local_eigenvalue_at_each_station():

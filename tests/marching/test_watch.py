@@ -25,7 +25,7 @@ def test_a_poor_filter_is_reported():
 
 def test_a_blow_up_says_where_and_keeps_the_stations_before_it():
     with pytest.raises(NumericalError, match=r"blew up from R_delta = \d+") as caught:
-        march("incompressible", DEFAULTS, march_nx=400, march_method="pse")
+        march("incompressible", DEFAULTS, march_nx=400, projector_order=6)
     partial = caught.value.partial
     assert partial.status == "failed"
     assert 1 <= len(partial.x) < 400

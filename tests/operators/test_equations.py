@@ -127,7 +127,8 @@ def test_folding_keeps_the_wave_that_it_is_folded_about():
     profile, alpha = system.profile(600), 0.1 - 0.01j
     a, b, c = operators = system.operators(profile)
     np.testing.assert_allclose(shifted(fold(operators, alpha), alpha), b - 1j * alpha * a - alpha**2 * c, atol=1e-12)
-    np.testing.assert_allclose(system.pencil(profile, alpha, 1e-4), fold(operators, alpha, 1e-4), atol=1e-12)
+    marched, folded = system.pencil(profile, alpha, 1e-4), fold(operators, alpha, 1e-4)
+    np.testing.assert_allclose(shifted(marched, alpha), shifted(folded, alpha), atol=1e-12)
 
 
 def test_w_is_dropped_only_where_it_decouples():

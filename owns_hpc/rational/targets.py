@@ -12,7 +12,8 @@ RING_RADIUS = 0.05  # of |alpha|; covers the gap between the parallel eigenvalue
 _BRIGGS_DAMPING = 0.02  # parts the acoustic branches at the pinch, as the absorbing far field does
 _LOOSEST = 0.03  # the largest error on a wave that the steps resolve
 _LOOSEST_UNRESOLVED = 0.3  # and on one that they damp out, where it need only keep the poles away
-_FAN = -np.exp(1j * np.radians([8, 20, 45]))
+_STRAY_MACH = 2.0
+_FAN = -np.exp(1j * np.radians([10, 25, 45]))
 _WEDGE = np.exp(1j * np.radians([-20, 0, 20]))
 
 
@@ -65,9 +66,12 @@ def targets(spectrum: LocalSpectrum, stepping: Stepping, count: int, offset: flo
     if len(spectrum.trapped):
         ladder = _ladder(spectrum, geometric(1, max(reach / abs(spectrum.trapped[0].imag), 2), count // 2), offset)
         upstream, damped = np.append(upstream, ladder), np.append(damped, ladder[::2].conj())
+    if spectrum.edge.mach > _STRAY_MACH:
         # The point nearest the sonic line has an eigenvalue of its own, which wanders far out on the left.
-        strays = np.outer(geometric(100 * size, max(reach, 200 * size), count // 2), _FAN).ravel()
-        upstream = np.append(upstream, strays[stepping.growth(strays, np.ones(1, complex)) > 1])
+        radii = geometric(100 * size, max(reach, 200 * size))
+        strays = np.outer(radii, _FAN)
+        amplified = stepping.growth(strays, np.ones(1, complex)) > 1
+        upstream, sound_down = np.append(upstream, strays[amplified]), np.append(sound_down, -radii[amplified.any(1)])
     downstream = np.concatenate([sound_down, convected, damped])
 
     # Waves that the march itself damps may be kept less exactly than neutral ones, whose error compounds.

@@ -1,0 +1,39 @@
+"""Installs outside the checkout, where there is no PETSc."""
+
+import shutil
+import sys
+import sysconfig
+
+import pytest
+from support import ROOT, call
+
+from owns_hpc import read_result
+
+
+def install(folder, **environment):
+    source = folder / "source"
+    shutil.copytree(ROOT / "owns_hpc", source / "owns_hpc", ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    for name in ("setup.cfg", "setup.py", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    call([sys.executable, "-m", "pip", "wheel", "--no-deps", source], env=environment)
+    call([sys.executable, "-m", "pip", "install", "--no-deps", "--target", "site", *folder.glob("*.whl")])
+    shutil.rmtree(source)
+
+
+def installed(*arguments, ranks=1, status=0):
+    # -S leaves out the .pth files, which lead to the checkout and to PETSc.
+    line = [*["mpirun", "-n", str(ranks)] * (ranks > 1), sys.executable, "-S", "-m", "owns_hpc", *arguments]
+    return call(line, status, env={"PYTHONPATH": f"site:{sysconfig.get_path('purelib')}"})
+
+
+@pytest.mark.parametrize(("compiler", "solver"), [("gcc", "band"), ("false", "lapack")])
+def test_a_wheel_marches_and_plots(folder, compiler, solver):
+    install(folder, CC=compiler)
+    for ranks in (1, 2):
+        notice = installed("march", "case.toml", "--overwrite", ranks=ranks).stderr
+        assert notice.count("\n") == 1 and f"runs on {solver}" in notice
+        assert read_result("case.result.h5").solver == solver
+    installed("plot", "case.result.h5")
+    assert (folder / "case.result.png").exists()
+    installed("prepare", "--example", "wing", "-o", "wing.toml")
+    assert "--solver band" in installed("march", "case.toml", "--solver", "mumps", "-o", "new.h5", status=2).stderr

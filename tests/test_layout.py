@@ -1,0 +1,24 @@
+import sys
+
+from support import call
+
+import owns_hpc
+
+
+def test_the_public_names():
+    names = {"Case", "InputError", "NumericalError", "OwnsError", "Result", "load_case", "read_result", "run"}
+    assert {getattr(owns_hpc, name).__name__ for name in owns_hpc.__all__} == names
+
+
+def test_flow_operators_and_rational_import_neither_mpi_nor_petsc():
+    program = """
+import importlib, pkgutil, sys
+for name in ("flow", "operators", "rational"):
+    package = importlib.import_module(f"owns_hpc.{name}")
+    for module in pkgutil.iter_modules(package.__path__):
+        importlib.import_module(f"{package.__name__}.{module.name}")
+print(*sys.modules)
+"""
+    imported = set(call([sys.executable, "-c", program]).stdout.split())
+    assert "owns_hpc.rational.filter" in imported
+    assert not imported & {"mpi4py", "petsc4py", "slepc4py"}

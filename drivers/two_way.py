@@ -28,6 +28,7 @@ RUNS = {
 }
 for variable in "uvwt":
     RUNS[f"wall {variable}"] = (SLOW, grid(61, 5, 300) | forced("wall", 480, 500, variable=variable), 560)
+RUNS["wall w"][1]["disturbance.b"] = 1e-4  # w decouples from a plane wave
 RUNS["volume force"] = (SLOW, grid(61, 5, 300) | forced("volume", 480, 500), 560)
 for wave in ("acoustic", "vortical", "entropy"):
     RUNS[f"{wave} wave"] = (SLOW, grid(41, 5, 300) | forced("freestream", 420, 520, wave=wave), 560)
@@ -40,11 +41,15 @@ if study.quick:
 
 def compare(name):
     case, settings, start = RUNS[name]
-    one_way, two_way = march(case, settings), march(case, settings, TWO_WAY)
+    one_way, two_way = (march(case, settings, {"output.field_stride": 4}, more) for more in ({}, TWO_WAY))
+    if len(one_way.x) != len(two_way.x):  # the march found that it needed finer steps
+        two_way = march(one_way.case, TWO_WAY, {"output.field_stride": 4})
     row = {"case": name, "ny": one_way.case.grid.ny, "nx": len(one_way.x)}
     row |= {"OWNS-S peak": one_way.peak()[0], "LHNS peak": two_way.peak()[0]}
     row |= {"gap in peak, %": round(100 * (one_way.peak()[0] / two_way.peak()[0] - 1), 3)}
-    return row | {"largest gap, %": round(100 * gap(one_way, two_way, start=start), 3)}
+    ours, theirs = (np.abs(result.field[result.r_delta[::4] >= start]) for result in (one_way, two_way))
+    row |= {"largest gap in max|u|, %": round(100 * gap(one_way, two_way, start=start), 3)}
+    return row | {"in the field, % of its peak": round(100 * np.abs(ours - theirs).max() / theirs.max(), 3)}
 
 
 rows = study.map(compare, RUNS)

@@ -67,7 +67,7 @@ def step_error(plan: Plan, rows: ComplexArray) -> tuple[float, int]:
     errors = rows["step_error"][stretch_that_matters(plan, rows)]
     # A forced wave rises from nothing, so its relative errors count only as far as it has risen.
     first = first_free_station(plan)
-    if first:
+    if first and rows["u_max"][first]:
         errors = errors * np.minimum(rows["u_max"][: len(errors)] / rows["u_max"][first], 1) ** 2
     return float(np.abs(np.cumsum(errors).real).max()), int(np.abs(errors).argmax())
 
@@ -76,7 +76,12 @@ def review(plan: Plan, rows: ComplexArray) -> list[str]:
     """Warnings, each with its place, its cause and the setting to change."""
     limit = 2 * plan.case.march.tolerance
     warnings = _review_plan(plan, limit)
-    if len(rows) > 1:
+    if not rows["u_max"].any():
+        warnings.append(
+            "the forcing drives neither u nor p, so the curves are zero: w alone decouples from a plane wave. "
+            "Set disturbance.b, or raise march.nx if no station lies under the forcing."
+        )
+    elif len(rows) > 1:
         matter = rows[stretch_that_matters(plan, rows)]
         warnings += _review_filter(plan, rows, matter, limit) or _review_mode(plan, matter)
         warnings += _review_steps(plan, rows, matter, limit)

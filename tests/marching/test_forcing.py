@@ -16,9 +16,13 @@ FORCINGS["wall w"] |= {"disturbance.b": 1e-4}
 
 @pytest.mark.parametrize("name", FORCINGS)
 def test_the_wave_behind_each_forcing_agrees_with_the_two_way_solve(name):
-    one_way = march(SMALL, FORCINGS[name])
+    one_way, two_way = march(SMALL, FORCINGS[name]), march(SMALL, FORCINGS[name] | TWO_WAY)
     assert one_way.u_max[0] == 0
-    assert gap(one_way, march(SMALL, FORCINGS[name] | TWO_WAY), start=635) < 0.02
+    if name == "entropy":  # it is a wave of T, and the little u that it drives is blurred by sound going upstream
+        ours, theirs = (result.field[result.r_delta > 635, :, 3] for result in (one_way, two_way))
+        assert np.abs(ours - theirs).max() < 0.02 * np.abs(theirs).max()
+    else:
+        assert gap(one_way, two_way, start=635) < 0.02
 
 
 @pytest.mark.parametrize("method", ["owns-s", "owns-r"])
@@ -26,6 +30,12 @@ def test_the_stored_wall_value_is_the_one_imposed(method):
     result = march(SMALL, STRIP, march_method=method)
     share = np.clip((result.x * 550 - 590**2) / (602**2 - 590**2), 0, 1)
     np.testing.assert_allclose(result.field[:, 0, 1], 2e-4 * np.sin(np.pi * share) ** 2, atol=1e-11)
+
+
+def test_w_forced_in_a_plane_wave_stays_in_w():
+    result = march(SMALL, STRIP, forcing_variable="w")
+    assert np.abs(result.field[:, 0, 2]).max() == pytest.approx(2e-4, rel=1e-3)
+    assert "decouples" in result.warnings[0]
 
 
 def test_a_table_gives_the_shape(tmp_path):

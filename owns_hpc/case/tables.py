@@ -2,6 +2,8 @@
 
 import csv
 import re
+import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,7 @@ from owns_hpc.case.keys import parse_number, suggestion
 from owns_hpc.case.text import read_text
 from owns_hpc.errors import InputError
 
-_COMMENT = ("#", "%", "!", "//")
+_COMMENT = re.compile(r'"?(#(?!N/A|[A-Z/0]+[!?])|%|!|//)')  # but not a spreadsheet's #VALUE!
 _METRES = {"mm": 1e-3, "cm": 1e-2, "in": 0.0254, "ft": 0.3048}
 _UNIT = re.compile(r"\s*[(\[]([^)\]]*)[)\]]")
 _SEPARATORS = (";", "\t", "|", ",", " ")
@@ -25,14 +27,19 @@ def read_table(
     `known` maps each accepted spelling to its name. The names come from `columns`, else from the last
     line above the numbers that has a known one, else from `unnamed`.
     """
-    lines = [(number, line.strip(" ")) for number, line in enumerate(read_text(path).split("\n"), 1)]
-    lines = [(number, line) for number, line in lines if line.strip(' \t;,|"')]
+    text = unicodedata.normalize("NFKC", read_text(path))
+    lines = [(number, line.strip(" ")) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
     body = [
-        (number, re.split(r"\s[#!%]", line)[0]) for number, line in lines if not line.lstrip('"').startswith(_COMMENT)
+        (number, re.split(r"\s[#!%](?![A-Z]+[!/?])", line)[0]) for number, line in lines if not _COMMENT.match(line)
     ]
     # The right separator is the one that splits the most lines into two or more numbers.
-    separator = max(_SEPARATORS, key=lambda mark: sum(len(_numbers(line, mark) or ()) > 1 for _, line in body[:200]))
-    first_line, values = _rows(path, body, separator)
+    text_columns = {mark: _text_columns(body[:200], mark) for mark in _SEPARATORS}
+    separator = max(
+        _SEPARATORS,
+        key=lambda mark: sum(len(_numbers(line, mark, text_columns[mark]) or ()) > 1 for _, line in body[:200])
+        - 0.5 * bool(text_columns[mark]),
+    )
+    first_line, values = _rows(path, body, separator, text_columns[separator])
     above = [line for number, line in lines if number < first_line]
     labels = _labels(columns) if columns else _header(above, known, values.shape[1]) or _labels(unnamed)
     if not labels:
@@ -43,8 +50,10 @@ def read_table(
     if len(labels) > values.shape[1]:
         raise InputError(f"{path} has {values.shape[1]} columns, but {len(labels)} are named. Correct the names.")
     table = {}
-    for (label, unit), column in zip(labels, values.T, strict=False):
+    for index, ((label, unit), column) in enumerate(zip(labels, values.T, strict=False)):
         if label in known:
+            if index in text_columns[separator]:
+                raise InputError(f"the column {label} of {path} holds text, not numbers. Correct or remove it.")
             if known[label] in table:
                 raise InputError(f"{path} has two columns of {known[label]}. Remove or rename one.")
             table[known[label]] = column * _METRES.get(unit, 1.0)
@@ -66,31 +75,50 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells[filled[0] : filled[-1] + 1]] if filled else []
 
 
-def _numbers(line: str, separator: str) -> list[float] | None:
+def _numbers(line: str, separator: str, skipped: Sequence[int] = ()) -> list[float] | None:
+    """A line's numbers, with 0 in the columns that are skipped, or None if it holds anything else."""
+    cells = ["0" if k in skipped else cell for k, cell in enumerate(_cells(line, separator))]
     try:
-        return [parse_number(cell.replace(",", ".")) for cell in _cells(line, separator)] or None
+        return [parse_number(cell.replace(",", ".")) for cell in cells] or None
     except ValueError:
         return None
 
 
-def _rows(path: Path, body: list[tuple[int, str]], separator: str) -> tuple[int, RealArray]:
+def _numeric(line: str, separator: str) -> list[bool]:
+    return [len(_numbers(cell, ";") or ()) == 1 for cell in _cells(line, separator)]
+
+
+def _text_columns(body: list[tuple[int, str]], separator: str) -> list[int]:
+    """Columns, such as labels or notes, that hold no number in any row."""
+    rows = [_cells(line, separator) for _, line in body if sum(_numeric(line, separator)) > 1]
+    width = int(np.bincount([0, *map(len, rows)]).argmax())
+    columns = zip(*(row for row in rows if len(row) == width), strict=True)
+    return [
+        k for k, cells in enumerate(columns) if not any(re.fullmatch(r"[-+.,;|\s\deEdD]*\d\.?", cell) for cell in cells)
+    ]
+
+
+def _rows(path: Path, body: list[tuple[int, str]], separator: str, skipped: list[int]) -> tuple[int, RealArray]:
     """The first data line's number, and the data. A line that cannot be explained is an error."""
-    parsed = [(number, line, _numbers(line, separator)) for number, line in body]
+    parsed = [(number, line, _numbers(line, separator, skipped)) for number, line in body]
     widths = [len(row) for _, _, row in parsed if row and len(row) > 1]
     if len(widths) < 2:
         raise InputError(f"{path} holds no table: it needs at least two rows of two or more numbers.")
     width = int(np.bincount(widths).argmax())
     data: list[tuple[int, str, list[float]]] = []
-    for number, line, row in parsed:
+    last_above = next(k for k, (_, _, row) in enumerate(parsed) if row and len(row) == width) - 1
+    for index, (number, line, row) in enumerate(parsed):
         if row and len(row) == width:
             if not np.isfinite(row).all():
                 raise InputError(f"{path}, line {number}, holds NaN or infinity. Correct or remove that row.")
             data.append((number, line, row))
-        elif not _is_aside(line, row, separator, started=bool(data)):
+        elif not _is_aside(line, row, separator, started=bool(data)) or (
+            index == last_above and _is_damaged_row(line, separator, width)
+        ):
             raise InputError(
                 f"{path}, line {number}: {line[:60]!r} is not a row of {width} numbers. Correct it, or start it with #."
             )
-    cells = [cell for _, line, _ in data for cell in _cells(line, separator)]
+    cells = [cell for _, line, _ in data for k, cell in enumerate(_cells(line, separator)) if k not in skipped]
     if any("," in cell for cell in cells) and any("." in cell for cell in cells):
         raise InputError(
             f"{path} has both commas and points in its numbers. Use one decimal mark, and no thousands mark."
@@ -105,6 +133,12 @@ def _is_aside(line: str, row: list[float] | None, separator: str, started: bool)
     words = [word for word in re.split(r'[\s;,|"]+', line) if word]
     numeric = [_numbers(word, " ") is not None for word in words]
     return not any(numeric) if started else not (numeric[0] and sum(numeric) > 1)
+
+
+def _is_damaged_row(line: str, separator: str, width: int) -> bool:
+    """Whether all but one of a line's cells are numbers. With two columns, "NACA 0012" must pass as a title."""
+    numeric = _numeric(line, separator)
+    return len(numeric) == width and sum(numeric) == width - 1 and (width > 2 or separator != " ")
 
 
 def _labels(line: str) -> list[tuple[str, str]]:

@@ -99,7 +99,8 @@ def make_plan(case: Case, flow: BaseFlow, scales: Scales, comm: MPI.Intracomm, c
         search = System(flow, wave, search_grid(flow, wave, start, end), keep_w)
         track = find_track(search, start, end, case.disturbance.alpha, comm)
     with costs.timing("grid choice"):
-        grid, errors = choose_grid(case.grid, search, track, case.march.tolerance, comm)
+        judged = track if case.forcing.kind else track.while_alive()
+        grid, errors = choose_grid(case.grid, search, judged, case.march.tolerance, comm)
     system = search.on_grid(grid)
     _check_curvature(flow, grid.y_max, start, end)
     limits = step_limits(case, system, track, start, end)

@@ -14,6 +14,7 @@ from owns_hpc.operators.system import System
 _SAME_SHAPE = 0.97
 _MOST_HALVINGS = 3
 _MOST_MISSES = 6
+_NEGLIGIBLE = np.log(1e5)  # below the peak
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,13 @@ class Track:
         """A start for Newton's iteration on any grid."""
         near = self.nearest(problem.x)
         return Mode(complex(self.alpha(np.array(problem.x))), problem.adopt(near.mode.vector, near.heights))
+
+    def while_alive(self) -> "Track":
+        """Without the last stretch, if over it the wave is negligible and never grows much again."""
+        growth = -self.phase(self.x).imag
+        reviving = growth - np.minimum.accumulate(growth) > 0.5 * self.n_factor()
+        alive = (growth > growth.max() - _NEGLIGIBLE) | (reviving & (self.alpha(self.x).imag < 0))
+        return Track(self.sightings[: np.flatnonzero(alive)[-1] + 2])
 
     def n_factor(self) -> float:
         """The largest growth from any station to a later one, as a logarithm."""

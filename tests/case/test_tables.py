@@ -42,6 +42,8 @@ def test_any_text_is_read_or_refused_in_words(tmp_path, text):
 
 def test_units_in_the_header_and_named_columns(tmp_path):
     assert read(tmp_path, "s [mm], Ue (m/s)\n1,2\n3,4")["s"].tolist() == [0.001, 0.003]
+    assert read(tmp_path, "tap,s,cp\ntop 1,0.1,2\ntop 2,0.3,4")["cp"].tolist() == [2, 4]
+    assert read(tmp_path, "NACA 0012\n0.1 2\n0.3 4", key="flow.section")["y"].tolist() == [2, 4]
     assert read(tmp_path, "1 9 2\n3 9 4", "s - mach")["mach"].tolist() == [2, 4]
 
 
@@ -51,6 +53,9 @@ def test_units_in_the_header_and_named_columns(tmp_path):
         ("s,u\n0.1,1\n0.2,nan\n0.3,1", "line 3, holds NaN"),
         ("s,u,wall\n0.1,1,300\n0.2,1,300\n0.3,1", "line 4"),
         ("s,u\n0.1,1\n0.2,#VALUE!\n0.3,1", "line 3"),
+        ("s,u\n#N/A,1\n0.2,1\n0.3,1", "line 2"),
+        ("x y cp\nn/a 0.1 1\n0.2 0.1 1\n0.3 0.1 1", "line 2"),
+        ("s,u,wall\n0.1,1,hot\n0.2,1,hot", "column wall of .* holds text"),
         ("0.1,1\n0.2,1", "no header"),
         ("s;u\n0,1;1.000,5\n0,2;1.001,5", "no table"),
         ("s;u\n0,1;1.5\n0,2;1.6", "both commas and points"),

@@ -9,14 +9,12 @@ from typing import TYPE_CHECKING
 
 from owns_hpc.commands import arguments as shared
 from owns_hpc.commands.launch import EXIT_STOPPED, Console, launch
-from owns_hpc.errors import InputError, NumericalError
+from owns_hpc.errors import InputError
 
 if TYPE_CHECKING:
     from owns_hpc.sweeping.outcomes import Outcome, Sweep, WaveKey
 
 __all__: list[str] = []
-
-_MOST_LISTED = 10
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -56,6 +54,7 @@ def _dispatch(arguments: Namespace, console: Console) -> int:
 def _sweep(arguments: Namespace, console: Console) -> int:
     from owns_hpc.case.base_flow import make_setting, with_base_flow
     from owns_hpc.case.files import require_writable
+    from owns_hpc.commands.sweep_report import conclude, wave_name
     from owns_hpc.linalg.ranks import on_each, on_root
     from owns_hpc.linalg.solver import choose_solver
     from owns_hpc.memory import require_memory
@@ -97,7 +96,7 @@ def _sweep(arguments: Namespace, console: Console) -> int:
 
     def report(wave: "WaveKey", outcome: "Outcome") -> None:
         growth = "" if outcome.status == "failed" else f", N = {outcome.n_factor.max():.2f}"
-        print(f"  {_name(wave)}: {outcome.status}{growth}\n", end="", flush=True)  # one write, so lines do not mix
+        print(f"  {wave_name(wave)}: {outcome.status}{growth}\n", end="", flush=True)  # one write, so lines do not mix
 
     run_sweep(sweep, setting, parts, comm, arguments.ranks_per_case, console.stop_requested, report)
 
@@ -105,7 +104,7 @@ def _sweep(arguments: Namespace, console: Console) -> int:
         write_sweep(path, sweep, overwrite, {"solver": solver, "ranks": comm.size, "seconds": perf_counter() - start})
         if sweep.status != "stopped":
             parts.remove()
-            return _conclude(sweep, path, console)
+            return conclude(sweep, path, console)
         console.say(
             f"stopped with {len(sweep.outcomes)} of {len(sweep.own_waves)} cases done, "
             "so the envelope is incomplete. Go on with --restart."
@@ -123,6 +122,7 @@ def _parse_shard(text: str | None) -> tuple[int, int]:
 
 
 def _resume(sweep: "Sweep", path: Path, arguments: Namespace) -> "Sweep":
+    from owns_hpc.commands.sweep_report import wave_name
     from owns_hpc.sweeping.outcomes import read_sweep
     from owns_hpc.sweeping.runner import Parts
 
@@ -138,7 +138,7 @@ def _resume(sweep: "Sweep", path: Path, arguments: Namespace) -> "Sweep":
         sweep.require_same_case(earlier, path)
         if (dropped := set(earlier.outcomes) - wanted) and not arguments.overwrite:
             raise InputError(
-                f"{path} holds waves that this sweep lacks, such as {_name(min(dropped))}. List them too, "
+                f"{path} holds waves that this sweep lacks, such as {wave_name(min(dropped))}. List them too, "
                 "or add --overwrite."
             )
         sweep.outcomes = {wave: outcome for wave, outcome in earlier.outcomes.items() if wave in wanted}
@@ -149,6 +149,7 @@ def _resume(sweep: "Sweep", path: Path, arguments: Namespace) -> "Sweep":
 def _merge(arguments: Namespace, console: Console) -> int:
     from owns_hpc.case.files import require_writable
     from owns_hpc.case.loading import load
+    from owns_hpc.commands.sweep_report import conclude
     from owns_hpc.sweeping.outcomes import merge, write_sweep
 
     if arguments.output is None:
@@ -160,51 +161,7 @@ def _merge(arguments: Namespace, console: Console) -> int:
     for problem in problems:
         console.warn(problem)
     write_sweep(arguments.output, sweep, arguments.overwrite)
-    return _conclude(sweep, arguments.output, console)
-
-
-def _name(wave: "WaveKey") -> str:
-    return f"f = {wave[0]:.6g}, b = {wave[1]:.6g}"
-
-
-def _conclude(sweep: "Sweep", path: Path, console: Console) -> int:
-    """Print the summary. An envelope with holes in it is an error."""
-    from owns_hpc.sweeping.outcomes import FINISHED
-
-    outcomes = {wave: sweep.outcomes.get(wave) or sweep.unknown("pending", "not run") for wave in sweep.own_waves}
-    doubted = [(wave, outcome.warnings) for wave, outcome in outcomes.items() if outcome.warnings]
-    for wave, warnings in doubted[:_MOST_LISTED]:
-        console.warn(f"{_name(wave)}: {warnings.splitlines()[0]}")
-    if len(doubted) > _MOST_LISTED:
-        console.warn(f"{len(doubted) - _MOST_LISTED} more cases have warnings; they are in /warnings.")
-    holes = [
-        f"  {_name(wave)}: {outcome.reason}" for wave, outcome in outcomes.items() if outcome.status not in FINISHED
-    ]
-    envelope, point, critical = sweep.envelope()[0], sweep.transition(), sweep.case.output.critical_n
-    stable = sum(outcome.status == "stable" for outcome in outcomes.values())
-    console.say(
-        f"{'cases':<16}{len(outcomes) - len(holes)} of {len(outcomes)} finished, {stable} of them with no unstable mode"
-    )
-    caveat = " (incomplete)" if holes else " (this shard's)" if sweep.shard[1] > 1 else ""
-    console.say(f"{'envelope':<16}N = {envelope.max():.3f} at R_delta = {sweep.r_delta[envelope.argmax()]:.0f}{caveat}")
-    where = f"N = {critical:g} is not reached"
-    if point:
-        metres = f", x = {point['metres']:.4g} m" if "metres" in point else ""
-        place, wave = point["r_delta"], (point["f"], point["b"])
-        where = f"N = {critical:g} at R_delta = {place:.0f} (Re_x = {place**2:.4g}{metres}), by {_name(wave)}"
-    console.say(f"{'transition':<16}{where}\n{'result':<16}{path}")
-    if holes:
-        more = [f"  and {len(holes) - _MOST_LISTED} more, in /status and /reason"] if len(holes) > _MOST_LISTED else []
-        raise NumericalError(
-            "\n".join(
-                [
-                    f"the envelope is incomplete: {len(holes)} of {len(outcomes)} cases failed or are missing.",
-                    *holes[:_MOST_LISTED],
-                    *more,
-                ]
-            )
-        )
-    return 0
+    return conclude(sweep, arguments.output, console)
 
 
 if __name__ == "__main__":

@@ -35,12 +35,8 @@ def curves(results: list[Result], names: list[str]) -> Figure:
         for panel in axes[:2]:
             panel.set_yscale("log", nonpositive="mask")
     titles = [result.case.output.title or name for result, name in zip(results, names, strict=True)]
-    flags = [
-        ""
-        if result.status == "complete" and not result.warnings
-        else f" ({'warnings' if result.warnings else result.status})"
-        for result in results
-    ]
+    doubts = ["warnings" if result.warnings else result.status for result in results]
+    flags = ["" if doubt == "complete" else f" ({doubt})" for doubt in doubts]
     literal_legend(axes[2], axes[2].lines, [title + flag for title, flag in zip(titles, flags, strict=True)])
     return figure
 

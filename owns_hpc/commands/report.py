@@ -64,9 +64,8 @@ def describe_plan(plan: Plan, ranks: int) -> str:
     )
     return (
         f"{case.march.method} with {case.projector.solver} on {ranks} rank{'s' * (ranks > 1)}: "
-        f"R_delta {plan.r_delta[0]:.0f} to "
-        f"{plan.r_delta[-1]:.0f}, nx = {len(plan.x)}, ny = {grid.ny}, y_half = {grid.y_half:g}, "
-        f"y_max = {grid.y_max:g}\n"
+        f"R_delta {plan.r_delta[0]:.0f} to {plan.r_delta[-1]:.0f}, nx = {len(plan.x)}, "
+        f"ny = {grid.ny}, y_half = {grid.y_half:g}, y_max = {grid.y_max:g}\n"
         f"inlet alpha = {plan.inlet.alpha.real:.6f} {plan.inlet.alpha.imag:+.6f}i{stable}"
     )
 

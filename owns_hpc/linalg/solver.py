@@ -68,10 +68,7 @@ def choose_solver(named: str | None, method: str, ranks_per_pole: int) -> tuple[
     solver = "band" if has_band() else "lapack"
     if named is None:
         return solver, f"petsc4py and slepc4py are not installed, so this runs on {solver} with SciPy's eigensolvers."
-    return (
-        solver,
-        "the band kernel was not compiled, so this runs on lapack. Install a C compiler and reinstall owns_hpc.",
-    )
+    return solver, "the band kernel was not compiled, so this runs on lapack. Install gcc and reinstall owns_hpc."
 
 
 def has_petsc() -> bool:

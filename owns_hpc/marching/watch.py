@@ -102,8 +102,7 @@ def _review_plan(plan: Plan, limit: float) -> list[str]:
     if errors.spacing > limit:
         warnings.append(
             f"the grid does not resolve the wave's profile, worst near {_at(plan, errors.spacing_at)}: "
-            "the amplitude may be off "
-            f"by {_percent(errors.spacing)}. Raise grid.ny from {grid.ny}, "
+            f"the amplitude may be off by {_percent(errors.spacing)}. Raise grid.ny from {grid.ny}, "
             f"or bring grid.y_half near {plan.search.grid.y_half:g}."
         )
     if errors.height > limit:
@@ -150,8 +149,7 @@ def _review_mode(plan: Plan, matter: ComplexArray) -> list[str]:
     index = int(astray.argmax())
     return [
         f"at {_at(plan, x[index])} the wave has jumped to another mode: its alpha is {matter['alpha'][index]:.4f}, "
-        "and the "
-        f"tracked one's is {mode[index]:.4f}. Check disturbance.alpha and march.r_start, and try --verify."
+        f"and the tracked one's is {mode[index]:.4f}. Check disturbance.alpha and march.r_start, and try --verify."
     ]
 
 
@@ -162,8 +160,8 @@ def _review_steps(plan: Plan, rows: ComplexArray, matter: ComplexArray, limit: f
     if roughness.size and roughness.max() > _ROUGHEST:
         return [
             f"the steps do not resolve the envelope near {_at(plan, plan.x[first + roughness.argmax()])}, "
-            "or a spurious wave "
-            f"is growing there. Raise march.nx from {len(plan.x)}; if that does not help, raise projector.order."
+            f"or a spurious wave is growing there. Raise march.nx from {len(plan.x)}; "
+            "if that does not help, raise projector.order."
         ]
     if error > limit:
         return [

@@ -105,13 +105,8 @@ def write_sweep(path: Path, sweep: Sweep, overwrite: bool, attributes: dict[str,
         add_variable(file, "f", f, across, "omega / R")
         add_variable(file, "b", b, across, "beta / R")
         for name, meaning in (("n_factor", "N-factor"), ("u_max", "largest modulus of u")):
-            add_variable(
-                file,
-                name,
-                np.reshape([getattr(item, name) for item in outcomes], (-1, len(sweep.x))),
-                across + along,
-                meaning,
-            )
+            curves = np.reshape([getattr(item, name) for item in outcomes], (-1, len(sweep.x)))
+            add_variable(file, name, curves, across + along, meaning)
         for name in ("status", "reason", "warnings"):
             add_variable(file, name, [getattr(item, name) for item in outcomes], across, f"{name} of the case")
         add_variable(file, "envelope", envelope, along, "largest N-factor of any wave")

@@ -37,23 +37,18 @@ def choose_waves(
     """The (f, b) of each case. `lists` holds the text of the flags given, by disturbance key. Collective."""
 
     def scaled(key: str, value: float) -> float:
-        alone = changed(
-            case,
-            {
-                "disturbance.f": 0.0,
-                "disturbance.frequency": None,
-                "disturbance.wavelength": None,
-                f"disturbance.{key}": value,
-            },
-        )
+        plane_wave = {"disturbance.f": 0.0, "disturbance.frequency": None, "disturbance.wavelength": None}
+        alone = changed(case, plane_wave | {f"disturbance.{key}": value})
         return setting.scales.scaled_wave(alone, setting.flow.reynolds)[key in ("b", "wavelength")]
 
     axes: list[list[float] | None] = []
     for keys in (("f", "frequency"), ("b", "wavelength")):
         key = next((key for key in keys if key in lists), None)
         own = [scaled(key, value) for key in keys if (value := getattr(case.disturbance, key)) is not None]
-        if key is None:
-            axes.append(own or [0.0] if keys[0] == "b" else own if lists and own else None)
+        if key is None and keys[0] == "b":
+            axes.append(own or [0.0])
+        elif key is None:  # the case's own frequency holds only when b is swept
+            axes.append(own if lists and own else None)
         elif lists[key].lower() == "auto":
             axes.append(None)
         else:

@@ -39,10 +39,14 @@ def judge(case, settings, truth):
         return {"said": "failed"}
     bars = march(case, settings, verify=True).error_bars
     errors = {curve: abs(result.peak(curve)[0] - truth.peak(curve)[0]) for curve in ("u_max", "p_wall", "n_factor")}
+
+    def in_percent(sizes):
+        return round(100 * max(sizes[curve] / truth.peak(curve)[0] for curve in ("u_max", "p_wall")), 3)
+
     return {
         "said": "warned" if result.warnings else "nothing",
-        "error, %": round(100 * max(errors[curve] / truth.peak(curve)[0] for curve in ("u_max", "p_wall")), 3),
-        "bar, %": round(100 * bars["u_max"] / truth.peak()[0], 3),
+        "error, %": in_percent(errors),
+        "bar, %": in_percent(bars),
         "covered": all(errors[curve] <= bars[curve] for curve in errors),
     }
 

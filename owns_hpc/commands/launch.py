@@ -101,6 +101,9 @@ def _start_mpi(launched: tuple[int, int, str] | None) -> "Intracomm":
     if launched is None:  # a lone process needs neither Open MPI's daemon nor its search for networks
         os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
         os.environ.setdefault("OMPI_MCA_pml", "ob1")
+    elif os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == str(launched[0]):
+        # Ranks on one node need no network, and Open MPI 5 complains aloud of some.
+        os.environ.setdefault("OMPI_MCA_btl", "^tcp,uct,openib,ofi")
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:

@@ -77,4 +77,5 @@ class BandSolver(ShiftedSolver):
             solutions[:, 0, copies], solutions[:, 1, copies] = pivoted.real[:, None], pivoted.imag[:, None]
         mixing = np.zeros((2, lanes), complex)
         mixing[0, :count], mixing[1, :count] = weights, 1j * weights
-        return (solutions.reshape(size, -1) @ mixing.view(float).reshape(-1, 2)).view(complex).ravel()
+        with np.errstate(all="ignore"):  # a march that has overflowed is stopped by its caller
+            return (solutions.reshape(size, -1) @ mixing.view(float).reshape(-1, 2)).view(complex).ravel()

@@ -29,7 +29,7 @@ _CONTROLS = {6: 0, 14: 30}
 
 def estimated_bytes(nx: int, ny: int, block: int) -> float:
     """Memory of the whole solve. Nested dissection fills in as the log of the grid's shorter side."""
-    return nx * ny * block**2 * (1000 + 16 * 30 * np.log2(min(nx, ny)))
+    return nx * ny * block**2 * (1500 + 16 * 42 * np.log2(min(nx, ny)))
 
 
 def solve_two_way(plan: Plan, record: Record, comm: MPI.Intracomm, costs: Costs, observe: Observer) -> None:

@@ -20,6 +20,7 @@ from owns_hpc.rational.targets import RING_RADIUS, Stepping, ring, targets
 
 # Only "auto" can tell when it has enough poles. For the others, these converge in the examples.
 _ORDER_IF_ABSENT = {"auto": 0, "heuristic": 64, "greedy": 48, "greedy-spectrum": 48, "sleeman": 48}
+_AROUND_MODE = 0.5 * RING_RADIUS * np.array([0, 1, -1])
 
 
 @dataclass(frozen=True)
@@ -99,15 +100,18 @@ class Placer:
         profile = self._coarse.profile(x)
         subsonic = int(np.sum(profile["u"] * self._coarse.flow.gas.mach < np.sqrt(profile["T"])))
         modes = self._follow(x, spectrum) if self._followed and self._followed[0] == subsonic else None
+        # The marched wave is not quite an eigenvalue, and an error on it adds up over the stations.
+        own = (
+            spectrum.mode + spectrum.mode_size * _AROUND_MODE[: self._order if self._case.heuristic.mode_weight else 0]
+        )
         if modes is None:
             downstream, upstream = self._eigenvalues(x, spectrum)
-            own = int(np.abs(downstream - spectrum.mode).argmin()) if self._case.heuristic.mode_weight else None
-            kept, removed = heuristic.independent_greedy(downstream, upstream, self._order, own)
+            downstream = np.append(own, downstream)
+            kept, removed = heuristic.independent_greedy(downstream, upstream, self._order, len(own))
             start = np.ones(self._coarse.pattern.size, complex)
             modes = [Mode(alpha, start) for alpha in np.append(downstream[kept], upstream[removed])]
         retention, removal = np.array([mode.alpha for mode in modes]).reshape(2, -1)
-        if self._case.heuristic.mode_weight:
-            retention[0] = spectrum.mode
+        retention[: len(own)] = own[: len(retention)]
         placement = Placement(Parameters(retention, removal, 1.0), retention, removal)
         self._followed = (subsonic, modes)
         return placement

@@ -107,26 +107,26 @@ def paired_greedy(
 
 
 def independent_greedy(
-    downstream: ComplexArray, upstream: ComplexArray, order: int, first: int | None, starts: int = 10
+    downstream: ComplexArray, upstream: ComplexArray, order: int, forced: int, starts: int = 10
 ) -> tuple[list[int], list[int]]:
     """Sleeman and Colonius's choice among eigenvalues: the worst on each side, from the best of several starts.
 
     Returns their indices. No eigenvalue is taken twice, so the smaller side limits the order.
-    `first` is the downstream one to start from; without it, that too is drawn at random.
+    The first `forced` of `downstream` are always taken. With none, the first is drawn at random.
     """
     order = min(order, len(downstream), len(upstream))
     points, split = np.concatenate([downstream, upstream]), len(downstream)
     random = np.random.default_rng(0)
     trials = []
     for _ in range(starts):
-        kept, removed = [int(random.integers(split)) if first is None else first], [int(random.integers(len(upstream)))]
+        kept, removed = [0 if forced else int(random.integers(split))], [int(random.integers(len(upstream)))]
         log_ratio = np.zeros(len(points))
         while True:
             with np.errstate(divide="ignore"):
                 log_ratio += np.log(np.abs(points - downstream[kept[-1]]) / np.abs(points - upstream[removed[-1]]))
             if len(kept) == order:
                 break
-            kept.append(int(log_ratio[:split].argmax()))
+            kept.append(len(kept) if len(kept) < forced else int(log_ratio[:split].argmax()))
             removed.append(int(log_ratio[split:].argmin()))
         trials.append((max(log_ratio[:split].max(), -log_ratio[split:].min()), kept, removed))
     return min(trials)[1:]

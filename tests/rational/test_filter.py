@@ -121,7 +121,7 @@ def test_the_paired_greedy_beats_the_formula_that_fills_its_pool():
 
 def test_sleemans_greedy_takes_no_eigenvalue_twice():
     down, up = cloud(1, 200), cloud(2, 60).conj()
-    kept, removed = independent_greedy(down, up, 80, None)
+    kept, removed = independent_greedy(down, up, 80, 0)
     assert len(set(kept)) == len(set(removed)) == 60
     chosen, first = Parameters(down[kept], up[removed], 1), Parameters(down[:60], up, 1)
     assert np.abs(chosen(down) - 1).max() < 1e-3 * np.abs(first(down) - 1).max()

@@ -1,11 +1,14 @@
-"""OWNS-S against the two-way solve, which uses no projector: the examples, curvature, and each forcing."""
+"""OWNS-S against the two-way solve, which uses no projector: the examples, curvature, and each forcing.
+
+It needs 8 GB a rank.
+"""
 
 from study import Study, gap, march  # isort: skip
 
 import numpy as np
 from flows import TINY, grid, plate
 
-study = Study(__doc__)
+study = Study(__doc__, {"--only": {"default": "", "help": "run the cases with this in their name"}})
 TWO_WAY = {"march.method": "lhns", "projector.solver": "mumps"}
 GRADED = {"march.spacing": "graded"}
 SLOW = plate(0.3, 288, 86e-6, 0, 400, 700)
@@ -32,7 +35,7 @@ RUNS["wall w"][1]["disturbance.b"] = 1e-4  # w decouples from a plane wave
 RUNS["volume force"] = (SLOW, grid(61, 5, 300) | forced("volume", 480, 500), 560)
 for wave in ("acoustic", "vortical", "entropy"):
     RUNS[f"{wave} wave"] = (SLOW, grid(41, 5, 300) | forced("freestream", 420, 520, wave=wave), 560)
-RUNS["wall v, Mach 4.5"] = (FAST, grid(61, 12, 150) | forced("wall", 740, 760), 850)
+RUNS["wall v, Mach 4.5"] = (FAST, grid(91, 16, 150) | forced("wall", 740, 760), 850)
 for wave in ("acoustic", "slow-acoustic"):
     RUNS[f"{wave} wave, Mach 4.5"] = (FAST, grid(61, 12, 150) | forced("freestream", 720, 800, wave=wave), 850)
 if study.quick:
@@ -52,9 +55,9 @@ def compare(name):
     return row | {"in the field, % of its peak": round(100 * np.abs(ours - theirs).max() / theirs.max(), 3)}
 
 
-rows = study.map(compare, RUNS)
+rows = study.map(compare, [name for name in RUNS if study.arguments.only in name])
 study.table(rows)
 wings = [row for row in rows if row["case"].startswith("wing")]
-if wings:
+if len(wings) == 2:
     drop = {name: np.log(wings[1][f"{name} peak"] / wings[0][f"{name} peak"]) for name in ("OWNS-S", "LHNS")}
     study.table([{f"N lost to curvature, {name}": value for name, value in drop.items()}], "curvature")

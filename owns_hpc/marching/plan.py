@@ -101,7 +101,8 @@ def make_plan(case: Case, flow: BaseFlow, scales: Scales, comm: MPI.Intracomm, c
     with costs.timing("grid choice"):
         judged = track if case.forcing.kind else track.while_alive()
         grid, errors = choose_grid(case.grid, search, judged, case.march.tolerance, comm)
-    system = search.on_grid(grid)
+    radiating = case.forcing.kind is not None or case.disturbance.profile is not None
+    system = System(flow, wave, grid, keep_w, absorbing=radiating)
     _check_curvature(flow, grid.y_max, start, end)
     limits = step_limits(case, system, track, start, end)
     samples, density = graded_density(start, end, limits, case.march.tolerance, flow.edge(start).mach)

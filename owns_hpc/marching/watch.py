@@ -157,16 +157,16 @@ def _review_steps(plan: Plan, rows: ComplexArray, matter: ComplexArray, limit: f
     error, index = step_error(plan, rows)
     first = first_free_station(plan)
     roughness = matter["roughness"][first:]
+    fix = f"Raise march.nx from {len(plan.x)}; if that does not help, raise projector.order."
     if roughness.size and roughness.max() > _ROUGHEST:
         return [
             f"the steps do not resolve the envelope near {_at(plan, plan.x[first + roughness.argmax()])}, "
-            f"or a spurious wave is growing there. Raise march.nx from {len(plan.x)}; "
-            "if that does not help, raise projector.order."
+            f"or a spurious wave is growing there. {fix}"
         ]
     if error > limit:
         return [
             f"the steps are too long for the envelope, most near {_at(plan, plan.x[index])}: the amplitude may be off "
-            f"by {_percent(error)}. Raise march.nx from {len(plan.x)}."
+            f"by {_percent(error)}. {fix}"
         ]
     # With very few steps the estimates themselves are unsound, so compare with what the flow calls for.
     coarseness = (np.diff(plan.x) / plan.wanted_steps)[: len(matter)]

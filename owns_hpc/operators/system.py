@@ -9,6 +9,7 @@ from scipy.sparse import csc_array, csr_array
 from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
 from owns_hpc.flow.base import VARIABLES, BaseFlow, Derivatives, Profile
 from owns_hpc.flow.grid import STENCIL, Grid, Nodes
+from owns_hpc.operators.absorption import absorption
 from owns_hpc.operators.banded import Pattern, Pencil
 from owns_hpc.operators.equations import navier_stokes
 
@@ -30,10 +31,10 @@ class Wave:
 
 
 class System:
-    """The linearised equations for one wave in one flow on one grid."""
+    """The linearised equations for one wave in one flow on one grid. If `absorbing`, Mach waves do not echo."""
 
-    def __init__(self, flow: BaseFlow, wave: Wave, grid: Grid, keep_w: bool = False) -> None:
-        self.flow, self.wave, self.grid = flow, wave, grid
+    def __init__(self, flow: BaseFlow, wave: Wave, grid: Grid, keep_w: bool = False, absorbing: bool = False) -> None:
+        self.flow, self.wave, self.grid, self.absorbing = flow, wave, grid, absorbing
         coupled = keep_w or flow.swept or wave.beta != 0
         self.variables = tuple(name for name in VARIABLES if coupled or name != "w")
         self.shape = (grid.ny, len(self.variables))
@@ -41,7 +42,7 @@ class System:
 
     def on_grid(self, grid: Grid) -> "System":
         """The same equations on another grid."""
-        return System(self.flow, self.wave, grid, "w" in self.variables)
+        return System(self.flow, self.wave, grid, "w" in self.variables, self.absorbing)
 
     def profile(self, x: float) -> Profile:
         """The base flow on the centres, then on the faces."""
@@ -124,6 +125,9 @@ class System:
                 (weights[used], slots[used], np.append(0, np.cumsum(weights != 0))), (len(self._slots), len(terms))
             )
             matrix[:] = self._expand(gather @ values)
+        if self.absorbing:
+            v, block = self.variables.index("v"), self.shape[1]
+            matrices[:, 2:-2, v, v::block] -= mixing[:, 1, None, None] * absorption(self.grid, profile, self.flow.gas)
         matrices[:, 0] = mixing[:, 1, None, None] * self._wall_rows[0]
         return matrices
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import SMALL, gap, march
+from support import SMALL, gap, march, plate
 
 from owns_hpc import InputError
 
@@ -30,6 +30,13 @@ def test_the_stored_wall_value_is_the_one_imposed(method):
     result = march(SMALL, STRIP, march_method=method)
     share = np.clip((result.x * 550 - 590**2) / (602**2 - 590**2), 0, 1)
     np.testing.assert_allclose(result.field[:, 0, 1], 2e-4 * np.sin(np.pi * share) ** 2, atol=1e-11)
+
+
+def test_mach_waves_from_a_strip_do_not_echo_from_the_stretched_grid():
+    case, strip = plate(4.5, 65.15, 2.2e-4, 0, 730, 880), {"forcing.r_from": 740, "forcing.r_to": 760}
+    settings = strip | {"forcing.kind": "wall", "march.nx": 500, "grid.y_half": 12, "grid.y_max": 150}
+    coarse, fine = (march(case, settings, grid_ny=ny) for ny in (101, 181))
+    np.testing.assert_allclose(coarse.p_wall[-100:], fine.p_wall[-100:], rtol=0.01)
 
 
 def test_w_forced_in_a_plane_wave_stays_in_w():

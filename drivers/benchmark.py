@@ -2,6 +2,8 @@
 
 from study import Study  # isort: skip
 
+import sys
+
 import numpy as np
 from benchmark_parts import RANKS, in_own_process, modelled_seconds, time_messages, time_solvers
 from commands import command_line, measure
@@ -43,6 +45,7 @@ def report(name, value, at_least=None, at_most=None):
     met = value >= at_least if at_least else value <= at_most if at_most else None
     rows.append({"measure": name, "value": float(f"{value:.3g}"), "target": target})
     rows[-1]["met"] = "" if met is None else "yes" if met else "no"
+    print(f"{name}: {value:.3g}", file=sys.stderr, flush=True)
 
 
 for oblique in (1, 0):
@@ -61,7 +64,6 @@ report("MB a rank, mumps on two ranks", mumps_on_two.megabytes, None, 400)
 
 (long, converged), (shared, _) = fastest(3, ("band", {"march.nx": 5 * NX}), ("band", {"march.nx": 5 * NX}, 2))
 report(f"two ranks against one, band, on a march of {long.seconds:.0f} s", long.seconds / shared.seconds, 1.7)
-report(f"MB a rank at nx = {5 * NX}", long.megabytes, None, 400)
 
 base = {"grid.ny": study.size(200, 41), "march.nx": study.size(300, 8), "projector.order": study.size(24, 12)}
 before, *after = fastest(2, ("band", base), *(("band", base | {key: 10 * value}) for key, value in base.items()))
@@ -69,9 +71,10 @@ for key, (cost, _) in zip(base, after, strict=True):
     report(f"time for ten times {key}", cost.seconds / before[0].seconds, None, 12)
 
 if not study.arguments.short:
-    longest = run("band", {"march.nx": 50 * NX})[0]
-    report(f"MB a rank at nx = {50 * NX}", longest.megabytes, None, 400)
-    report("the ratio of those two memories", longest.megabytes / long.megabytes, None, 1.2)
+    memories = {nx: run("band", {"march.nx": nx, "projector.order": "auto"})[0].megabytes for nx in (5 * NX, 50 * NX)}
+    for nx, megabytes in memories.items():
+        report(f"MB a rank at nx = {nx}", megabytes, None, 400)
+    report("the ratio of those two memories", memories[50 * NX] / memories[5 * NX], None, 1.2)
     paper = {"march.nx": 5 * NX, "projector.order": study.size(60, 16), "march.carrier": "freestream"}
     slow, fast = run("mumps", paper), fastest(3, ("band", DEFAULTS | {"projector.order": "auto"}))[0]
     report("time to the peak: defaults on band against the paper's on MUMPS", slow[0].seconds / fast[0].seconds, 100)

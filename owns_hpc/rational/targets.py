@@ -67,11 +67,13 @@ def targets(spectrum: LocalSpectrum, stepping: Stepping, count: int, offset: flo
         ladder = _ladder(spectrum, geometric(1, max(reach / abs(spectrum.trapped[0].imag), 2), count // 2), offset)
         upstream, damped = np.append(upstream, ladder), np.append(damped, ladder[::2].conj())
     if spectrum.edge.mach > _STRAY_MACH:
-        # The point nearest the sonic line has an eigenvalue of its own, which wanders far out on the left.
+        # The point nearest the sonic line has an eigenvalue of its own, which wanders in from far out on the left.
         radii = geometric(100 * size, max(reach, 200 * size))
-        strays = np.outer(radii, _FAN)
-        amplified = stepping.growth(strays, np.ones(1, complex)) > 1
-        upstream, sound_down = np.append(upstream, strays[amplified]), np.append(sound_down, -radii[amplified.any(1)])
+        fan = np.outer(radii, _FAN)
+        covered = stepping.growth(fan, np.ones(1, complex)) > 1
+        if covered.any():
+            covered[:, 1:] = True  # it has to cross the poles somewhere, and far out it moves fastest
+            upstream, sound_down = np.append(upstream, fan[covered]), np.append(sound_down, -radii)
     downstream = np.concatenate([sound_down, convected, damped])
 
     # Waves that the march itself damps may be kept less exactly than neutral ones, whose error compounds.

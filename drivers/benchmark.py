@@ -3,6 +3,7 @@
 from study import Study  # isort: skip
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from benchmark_parts import RANKS, in_own_process, modelled_seconds, time_messages, time_solvers
@@ -18,16 +19,24 @@ DEFAULTS = dict.fromkeys(["grid.ny", "grid.y_half", "grid.y_max", "march.nx"])
 rows, details = [], []
 
 
-def run(solver, settings, ranks=1):
-    """The cost of the whole command, and its result."""
+def run(solver, settings, ranks=1, twice=False):
+    """The cost of the whole command, and its result. If `twice`, an unrelated copy runs beside it."""
     output = study.path(".h5")
     settings = SMALL | {"grid.ny": NY, "march.nx": NX, "projector.order": ORDER, "projector.solver": solver} | settings
-    cost = measure(command_line("march", "hypersonic", "-o", output, "--overwrite", settings=settings, ranks=ranks))
+    line = command_line("march", "hypersonic", "-o", output, "--overwrite", settings=settings, ranks=ranks)
+    with ThreadPoolExecutor() as pool:
+        cost = max(pool.map(measure, [line, [*line, "-o", str(study.path("_copy.h5"))]][: 1 + twice]))
     result = owns_hpc.read_result(output)
     output.unlink()
     largest = sorted(result.timing.items(), key=lambda item: -item[1])[1:6]
     details.append(
-        {"solver": solver, "ranks": ranks, "ny": result.case.grid.ny, "nx": len(result.x), "N": result.order.max()}
+        {
+            "solver": solver,
+            "ranks": "1 + 1" if twice else ranks,
+            "ny": result.case.grid.ny,
+            "nx": len(result.x),
+            "N": result.order.max(),
+        }
         | cost._asdict()
         | {"largest parts": ", ".join(f"{name} {seconds:.2f}" for name, seconds in largest)}
     )
@@ -54,7 +63,11 @@ for oblique in (1, 0):
         if solver not in ("mumps as it comes", "band"):
             ratio, target = parts["pole"]["mumps as it comes"] / seconds, {"band avx512": 20, "band avx2": 10}
             report(f"one pole, {4 + oblique} variables: {solver} against MUMPS as it comes", ratio, target.get(solver))
-    report(f"band's useful flop rate over ZGEMM's, {4 + oblique} variables", parts["flop share"], 0.5)
+    report(
+        f"band's useful flop rate over ZGEMM's ({parts['blas']} kernel), {4 + oblique} variables",
+        parts["flop share"],
+        0.5,
+    )
 
 (mumps, on_mumps), (mumps_on_two, _), (band, on_band) = fastest(2, ("mumps", {}), ("mumps", {}, 2), ("band", {}))
 report("the whole command: band against mumps", mumps.seconds / band.seconds, 8)
@@ -62,8 +75,10 @@ report("the gap between their curves", np.abs(on_band.u_max / on_mumps.u_max - 1
 report("two ranks against one, mumps", mumps.seconds / mumps_on_two.seconds, 1.7)
 report("MB a rank, mumps on two ranks", mumps_on_two.megabytes, None, 400)
 
-(long, converged), (shared, _) = fastest(3, ("band", {"march.nx": 5 * NX}), ("band", {"march.nx": 5 * NX}, 2))
+LONG = ("band", {"march.nx": 10 * NX})
+(long, converged), (shared, _), (crowded, _) = fastest(3, LONG, (*LONG, 2), (*LONG, 1, True))
 report(f"two ranks against one, band, on a march of {long.seconds:.0f} s", long.seconds / shared.seconds, 1.7)
+report("the machine's own limit on that: two separate marches against one", 2 * long.seconds / crowded.seconds)
 
 base = {"grid.ny": study.size(200, 41), "march.nx": study.size(300, 8), "projector.order": study.size(24, 12)}
 before, *after = fastest(2, ("band", base), *(("band", base | {key: 10 * value}) for key, value in base.items()))

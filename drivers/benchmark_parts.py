@@ -42,6 +42,8 @@ def useful_flops(pattern):
 
 def time_solvers(ny, oblique, rounds):
     """Seconds for one pole by each solver, and other parts of a station. Run it in a process of its own."""
+    from threadpoolctl import threadpool_info
+
     from owns_hpc import load_case
     from owns_hpc.case.base_flow import make_setting
     from owns_hpc.flow.grid import Grid
@@ -74,6 +76,7 @@ def time_solvers(ny, oblique, rounds):
         "pole": {name: times[name] / solver.batch for name, solver in solvers.items()},
         "batch": {name: solver.batch for name, solver in solvers.items()},
         "times": times,
+        "blas": threadpool_info()[0].get("architecture", "its own"),
         "flop share": useful_flops(pattern) * solvers["band"].batch / times["band"] / (8 * 600**3 / times["zgemm"]),
     }
 

@@ -104,6 +104,7 @@ def _start_mpi(launched: tuple[int, int, str] | None) -> "Intracomm":
     elif os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == str(launched[0]):
         # Ranks on one node need no network, and Open MPI 5 complains aloud of some.
         os.environ.setdefault("OMPI_MCA_btl", "^tcp,uct,openib,ofi")
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:

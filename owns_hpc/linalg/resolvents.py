@@ -39,8 +39,10 @@ class Resolvents:
 
     def __init__(self, comm: MPI.Intracomm, pattern: Pattern, solver: str, ranks_per_pole: int, costs: Costs) -> None:
         self.comm, self.pattern, self.costs = comm, pattern, costs
-        self._team_of = np.arange(comm.size) // ranks_per_pole
-        self._team, self._teams = int(self._team_of[comm.rank]), int(self._team_of[-1]) + 1
+        self._members = [
+            range(comm.size)[first : first + ranks_per_pole] for first in range(0, comm.size, ranks_per_pole)
+        ]
+        self._team, self._teams = comm.rank // ranks_per_pole, len(self._members)
         self._team_comm = MPI.Intracomm(comm.Split(self._team))
         self.solver = on_each(comm, lambda: make_solver(solver, pattern, self._team_comm))
         # Processors may differ between nodes, and every rank must cut the same tasks.
@@ -174,8 +176,8 @@ class Resolvents:
         if mine is not None:
             systems[rank] = mine
             rest = np.concatenate([part for part in mine[1:] if part is not None])
-            teams = np.arange(self._first_task[rank], self._first_task[rank + 1]) % self._teams
-            for other in set(np.flatnonzero(np.isin(self._team_of, teams)).tolist()) - {rank}:
+            teams = {task % self._teams for task in range(self._first_task[rank], self._first_task[rank + 1])}
+            for other in (other for team in teams for other in self._members[team] if other != rank):
                 requests += [self.comm.Isend(mine.pencil, other, tag=0), self.comm.Isend(rest, other, tag=1)]
         MPI.Request.Waitall(requests)
         return systems

@@ -76,7 +76,7 @@ def time_solvers(ny, oblique, rounds):
         "pole": {name: times[name] / solver.batch for name, solver in solvers.items()},
         "batch": {name: solver.batch for name, solver in solvers.items()},
         "times": times,
-        "blas": threadpool_info()[0].get("architecture", "its own"),
+        "blas": next((pool["architecture"] for pool in threadpool_info() if "architecture" in pool), "its own"),
         "flop share": useful_flops(pattern) * solvers["band"].batch / times["band"] / (8 * 600**3 / times["zgemm"]),
     }
 

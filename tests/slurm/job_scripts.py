@@ -17,8 +17,8 @@ from owns_hpc import read_result
 pytestmark = pytest.mark.timeout(900)
 # SLURM looks every 30 s, so this signals each run between 10 and 40 s after its start.
 RESOURCES = ["--nodes=1", "--time=2", "--signal=B:USR1@80"]
-LONG_MARCH = ["--solver", "band", "--set", "grid.ny=201", "--set", "march.nx=20000"]
-LONG_SWEEP = ["--solver", "band", "--set", "grid.ny=151", "--set", "march.nx=1000", "--f", "6e-5:1.2e-4:24"]
+LONG_MARCH = ["--solver", "band", "--set", "grid.ny=201", "--set", "march.nx=45000"]
+LONG_SWEEP = ["--solver", "band", "--set", "grid.ny=151", "--set", "march.nx=3500", "--f", "6e-5:1.2e-4:24"]
 
 
 @pytest.fixture

@@ -16,6 +16,7 @@ fi
 ip link set lo up
 # getaddrinfo gives no IPv4 answer unless some address other than 127.0.0.1 exists.
 ip address add 127.0.0.2/8 dev lo
+export OMPI_MCA_if_base_retain_loopback=1 OMPI_MCA_oob_tcp_if_include=lo
 hostname localhost
 
 folder=$(mktemp -d)

@@ -8,6 +8,7 @@ from owns_hpc.marching.plan import Plan
 
 _BLOW_UP = np.log(1e4)  # growth beyond anything that the flow could give
 _TAKEOVER = np.log(1e6)  # slower growth beyond the mode's, by a wave that is not the mode
+_UNRESOLVED = 0.05  # the grid's error at which its own spurious modes may grow
 _ROUGHEST = 0.05  # a step's relative error at which the envelope is no longer resolved
 _SPURIOUS_GROWTH = 7.0  # predicted, as a logarithm: enough to lift the inlet's transient above the wave
 
@@ -39,6 +40,12 @@ def blow_up(plan: Plan, rows: ComplexArray) -> int | None:
 
 def remedy(plan: Plan) -> str:
     """What to change after a blow-up."""
+    if plan.grid_errors.spacing > _UNRESOLVED:
+        return f"The grid does not resolve the wave: raise grid.ny from {plan.system.grid.ny}."
+    return _method_remedy(plan)
+
+
+def _method_remedy(plan: Plan) -> str:
     case = plan.case
     if case.march.method == "pse":
         return "Lower march.nx, or use owns-s."
@@ -128,12 +135,12 @@ def _review_filter(plan: Plan, rows: ComplexArray, matter: ComplexArray, limit: 
     if (error := matter["filter_error"].sum()) > limit:
         warnings.append(
             f"the filter's error on the wave may add up to {_percent(error)} along the march, most near "
-            f"{_at(plan, plan.x[matter['filter_error'].argmax()])}. {remedy(plan)}"
+            f"{_at(plan, plan.x[matter['filter_error'].argmax()])}. {_method_remedy(plan)}"
         )
     if rows["filter_growth"].sum() > _SPURIOUS_GROWTH:
         warnings.append(
             "the filter lets upstream or nearly neutral waves grow, "
-            f"most near {_at(plan, plan.x[rows['filter_growth'].argmax()])}. " + remedy(plan)
+            f"most near {_at(plan, plan.x[rows['filter_growth'].argmax()])}. " + _method_remedy(plan)
         )
     return warnings
 

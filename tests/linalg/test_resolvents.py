@@ -34,11 +34,12 @@ def project(pattern, pencil, projector, state, shape):
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 @pytest.mark.parametrize("order", [3, 61])
 def test_the_projector_is_the_eigenvector_projector_as_closely_as_its_filter_says(station, shape, order):
-    pattern, chosen = station.system.pattern, station.filter({"projector.order": order})
+    # Eigenvectors' order and phase depend on rounding, which differs between processes, so all use rank 0's.
+    pattern, chosen = station.system.pattern, WORLD.bcast(station.filter({"projector.order": order}))
     values, vectors = eig(*(pattern.dense(matrix) for matrix in station.pencil[::-1]))
     known, downstream = station.eigenvalues
     nearest = np.abs(values[:, None] - 1j * known).argmin(axis=0)
-    alpha, vectors = -1j * values[nearest], vectors[:, nearest]
+    alpha, vectors, downstream = WORLD.bcast((-1j * values[nearest], vectors[:, nearest], downstream))
     mixture = np.random.default_rng(0).normal(size=len(alpha))
 
     projected = project(pattern, station.pencil, chosen.projector, vectors @ mixture, shape)

@@ -45,7 +45,7 @@ def test_the_attachment_point_is_found_whichever_way_the_points_run(order, upper
     np.testing.assert_allclose(section["curvature"][10:-10], 2, rtol=1e-3)
 
 
-def test_a_cylinder_separates_where_terrill_found(tmp_path):
+def test_a_cylinder_separates_at_the_classical_angle(tmp_path):
     case = edge_case(write(tmp_path / "cylinder.dat", cylinder()), sweep=30)
     remark = make_setting(load_case(case, {"flow.mach": 0})).remarks[-1]
     assert np.degrees(2 * float(remark.split()[6])) == pytest.approx(104.45, abs=0.3)

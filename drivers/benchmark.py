@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from benchmark_parts import RANKS, in_own_process, modelled_seconds, time_messages, time_solvers
 from commands import command_line, measure
+from flows import DEFAULTS
 
 import owns_hpc
 from owns_hpc.analysis.style import COLOURS, line_style, panels
@@ -15,7 +16,6 @@ from owns_hpc.analysis.style import COLOURS, line_style, panels
 study = Study(__doc__, {"--short": {"action": "store_true", "help": "leave out the two longest runs"}})
 NY, NX, ORDER = study.size((801, 600, 32), (61, 30, 16))
 SMALL = study.size({}, {"grid.y_half": 15, "grid.y_max": 200, "march.r_end": 500})
-DEFAULTS = dict.fromkeys(["grid.ny", "grid.y_half", "grid.y_max", "march.nx"])
 rows, details = [], []
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from time import perf_counter
 
 import numpy as np
+from commands import python_on
 
 RANKS = (1, 2, 4, 8, 16, 32, 64)
 
@@ -96,8 +97,7 @@ def time_messages(ny):
 
 def in_own_process(function, *arguments, ranks=1):
     """A process that has started MPI cannot call mpirun, so the benchmark itself never does."""
-    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    line = [*launcher, sys.executable, __file__, function.__name__, *map(str, arguments)]
+    line = [*python_on(ranks), __file__, function.__name__, *map(str, arguments)]
     return json.loads(subprocess.run(line, check=True, stdout=subprocess.PIPE, stdin=subprocess.DEVNULL).stdout)
 
 

@@ -4,10 +4,10 @@ from study import Study  # isort: skip
 
 import h5py
 from commands import command_line, measure
+from flows import DEFAULTS
 
 study = Study(__doc__, {"--ranks": {"type": int, "default": 2}})
-SETTINGS = dict.fromkeys(["grid.ny", "grid.y_half", "grid.y_max", "march.nx"])
-SETTINGS |= {"march.r_start": 400, "march.r_end": study.size(2000, 420), "projector.solver": "band"}
+SETTINGS = DEFAULTS | {"march.r_start": 400, "march.r_end": study.size(2000, 420), "projector.solver": "band"}
 rows, files = [], []
 for method in ("lst", "owns-s"):
     files.append(study.path(f"_{method}.h5"))

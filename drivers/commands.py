@@ -12,10 +12,13 @@ class Cost(NamedTuple):
     megabytes: float  # the peak of the largest process
 
 
+def python_on(ranks):
+    return ["mpirun", "-n", str(ranks), sys.executable] if ranks > 1 else [sys.executable]
+
+
 def command_line(name, *arguments, settings=None, ranks=1):
     assignments = [f"--set={key}={'' if value is None else value}" for key, value in (settings or {}).items()]
-    launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
-    return [*launcher, sys.executable, "-m", f"owns_hpc.{name}", *map(str, arguments), *assignments]
+    return [*python_on(ranks), "-m", f"owns_hpc.{name}", *map(str, arguments), *assignments]
 
 
 def measure(line):

@@ -2,12 +2,12 @@
 
 import argparse
 import csv
-import os
 import sys
 import warnings
 from pathlib import Path
 
 import owns_hpc
+from owns_hpc.commands.launch import launcher
 from owns_hpc.threads import default_to_one_thread
 
 default_to_one_thread()
@@ -25,7 +25,8 @@ class Study:
         self.arguments = parser.parse_args()
         self.quick, self.folder, self.name = self.arguments.quick, self.arguments.output, Path(sys.argv[0]).stem
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.speaks = int(os.environ.get("OMPI_COMM_WORLD_RANK", os.environ.get("PMI_RANK", 0))) == 0
+        launched = launcher()
+        self.speaks = launched is None or launched[1] == 0
 
     def size(self, full, quick):
         return quick if self.quick else full
@@ -92,13 +93,13 @@ def headline(result):
     return result.peak()[0] if result.status == "complete" else float("nan")
 
 
-def gap(result, reference, curve="u_max", start=0.0):
-    """The largest relative difference of two curves, from R_delta = `start` on."""
+def gap(result, reference, start=0.0):
+    """The largest relative difference in max|u|, from R_delta = `start` on."""
     import numpy as np
     from scipy.interpolate import CubicSpline
 
     if result.status != "complete" or reference.status != "complete":
         return float("nan")
     shared = (result.r_delta >= start) & (result.r_delta <= reference.r_delta[-1] * (1 + 1e-9))
-    theirs = CubicSpline(reference.r_delta, getattr(reference, curve))(result.r_delta[shared])
-    return float(np.abs(getattr(result, curve)[shared] / theirs - 1).max())
+    theirs = CubicSpline(reference.r_delta, reference.u_max)(result.r_delta[shared])
+    return float(np.abs(result.u_max[shared] / theirs - 1).max())

@@ -44,9 +44,8 @@ if study.quick:
 
 def compare(name):
     case, settings, start = RUNS[name]
-    one_way, two_way = (march(case, settings, {"output.field_stride": 4}, more) for more in ({}, TWO_WAY))
-    if len(one_way.x) != len(two_way.x):  # the march found that it needed finer steps
-        two_way = march(one_way.case, TWO_WAY, {"output.field_stride": 4})
+    one_way = march(case, settings, {"output.field_stride": 4})
+    two_way = march(one_way.case, TWO_WAY, {"output.field_stride": 4})  # on the stations that the march ended up with
     row = {"case": name, "ny": one_way.case.grid.ny, "nx": len(one_way.x)}
     row |= {"OWNS-S peak": one_way.peak()[0], "LHNS peak": two_way.peak()[0]}
     row |= {"gap in peak, %": round(100 * (one_way.peak()[0] / two_way.peak()[0] - 1), 3)}

@@ -31,6 +31,9 @@ class Conditions(NamedTuple):
     wall_stream: float = 0.0  # f at the wall: what suction has removed so far
     wall_temperature: float | None = None  # None on an adiabatic wall
 
+    def total_temperature(self, gas: Gas) -> float:
+        return self.temperature + gas.heating * (self.u**2 + self.w**2) / 2
+
 
 @dataclass(frozen=True)
 class BoxSolution:
@@ -43,7 +46,7 @@ class BoxSolution:
 
 def temperature_ratio(gas: Gas, edge: Conditions, state: RealArray) -> RealArray:
     """T / T_e."""
-    total = edge.temperature + gas.heating * (edge.u**2 + edge.w**2) / 2
+    total = edge.total_temperature(gas)
     kinetic = gas.heating * ((edge.u * state[..., U]) ** 2 + (edge.w * state[..., W]) ** 2) / 2
     return (total * state[..., ENTHALPY] - kinetic) / edge.temperature
 
@@ -91,7 +94,7 @@ def _slopes(gas: Gas, edge: Conditions, state: RealArray, drift: RealArray) -> R
     stream, u, shear, w, w_shear, _, heat = np.moveaxis(state, -1, 0)
     ratio = temperature_ratio(gas, edge, state)
     chapman = gas.viscosity(ratio * edge.temperature) / (ratio * gas.viscosity(np.array(edge.temperature)))
-    total = edge.temperature + gas.heating * (edge.u**2 + edge.w**2) / 2
+    total = edge.total_temperature(gas)
     work = (1 - 1 / gas.prandtl) * gas.heating / total * (edge.u**2 * u * shear + edge.w**2 * w * w_shear)
     u_slope, w_slope, enthalpy_slope = shear / chapman, w_shear / chapman, gas.prandtl * (heat - work) / chapman
     inflow = edge.spreading * stream + drift[..., STREAM]
@@ -122,7 +125,7 @@ def _newton(
     probes = np.vstack([np.zeros(_UNKNOWNS), 1e-7 * np.eye(_UNKNOWNS)])[:, None]
     thermal = (HEAT, 0.0)
     if node.wall_temperature is not None:
-        thermal = (ENTHALPY, node.wall_temperature / (node.temperature + gas.heating * (node.u**2 + node.w**2) / 2))
+        thermal = (ENTHALPY, node.wall_temperature / node.total_temperature(gas))
     at_wall, wall_values = [STREAM, U, W, thermal[0]], [node.wall_stream, 0, 0, thermal[1]]
     at_edge = [U, W, ENTHALPY]
     for _ in range(25):

@@ -1,0 +1,3 @@
+"""The methods on cross-planes."""
+
+__all__: list[str] = []

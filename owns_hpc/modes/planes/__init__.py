@@ -1,0 +1,3 @@
+"""The local eigenproblem on a cross-plane."""
+
+__all__: list[str] = []

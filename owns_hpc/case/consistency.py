@@ -206,7 +206,7 @@ def _check_forcing(case: Case, given: set[str]) -> None:
         _require(given, "forcing.kind")
         _refuse(
             given,
-            ["disturbance.profile"],
+            ["disturbance.profile"] * (not case.nonlinear.harmonics),
             "cannot go with a forcing, whose inlet is quiet. March them apart, and add the two",
         )
         if forcing.centre_metres or forcing.width_metres:
@@ -236,13 +236,25 @@ def _check_nonlinear(case: Case, given: set[str]) -> None:
     harmonics, waves = case.nonlinear.harmonics or (), case.nonlinear.waves or ()
     if not any(name.startswith("nonlinear.") for name in given):
         return
-    _require(given, "nonlinear.harmonics", "nonlinear.waves")
-    _refuse(given, ["forcing.kind", "disturbance.profile", "march.carrier"], "cannot go with [nonlinear]. Remove one")
+    _require(given, "nonlinear.harmonics")
+    if case.disturbance.profile and not waves:
+        raise InputError(
+            "with [nonlinear], disturbance.profile is the shape of the first wave in nonlinear.waves, which gives its "
+            "amplitude. Add that, as in waves = [[0, 1, 1e-3]]."
+        )
+    if not case.forcing.kind:
+        _require(given, "nonlinear.waves")
+    _refuse(given, ["march.carrier"], "cannot go with [nonlinear]. Remove one")
+    if case.forcing.kind == "freestream":
+        raise InputError(
+            'forcing.kind = "freestream" cannot go with [nonlinear], since the incident wave solves only the linear '
+            "equations, and would steepen in the stream. Force the wall or the volume, or list nonlinear.waves."
+        )
     if case.march.method not in ("owns-s", "lhns"):
         raise InputError(f"{case.march.method} is linear only. With [nonlinear], use owns-s or lhns.")
     if len(harmonics) != 2 or not all(isinstance(k, float) and k.is_integer() and k >= 0 for k in harmonics):
         raise InputError("nonlinear.harmonics must be two whole numbers, as [4, 0]: the highest multiples of f and b.")
-    if not waves or not all(isinstance(wave, tuple) and len(wave) in (3, 4) for wave in waves):
+    if not (waves or case.forcing.kind) or not all(isinstance(wave, tuple) and len(wave) in (3, 4) for wave in waves):
         raise InputError("nonlinear.waves must list waves as [[m, n, amplitude], ...], each with a phase if you wish.")
     for m, n, amplitude, *_ in waves:
         if m % 1 or n % 1 or not (0 <= m <= harmonics[0] and abs(n) <= harmonics[1]) or (m == 0 and n <= 0):
@@ -257,5 +269,5 @@ def _check_nonlinear(case: Case, given: set[str]) -> None:
 
 
 def require_linear(case: Case) -> None:
-    if case.nonlinear.waves:
+    if case.nonlinear.harmonics:
         raise InputError("this study is linear, and only `march` takes a [nonlinear] table. Remove it.")

@@ -64,7 +64,7 @@ class DisturbanceSettings:
     m: int | None = key(None, "waves round a body of revolution, instead of b", int, -100_000, 100_000)
     wall: str = key("isothermal", "thermal condition on the disturbance", words="isothermal adiabatic")
     alpha: complex | None = key(None, "a guess at the inlet; without it, the most amplified mode", complex)
-    profile: str | None = key(None, "a table of your own inlet disturbance", str)
+    profile: str | None = key(None, "your own inlet disturbance: a table, or an optimal result", str)
 
 
 @dataclass(frozen=True)

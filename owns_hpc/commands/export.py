@@ -18,6 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = shared.new_parser("export", __doc__)
     parser.add_argument("file", type=Path, metavar="FILE.h5")
     shared.add_output(parser, "a name that ends in .csv or .vtk", required=True)
+    parser.add_argument("--curves", action="store_true", help="of an optimal inlet: its curves, in place of its input")
     return launch(parser, _export, argv)
 
 
@@ -42,7 +43,10 @@ def _export(arguments: Namespace, console: Console) -> int:
 
     def work() -> None:
         require_writable(path, arguments.overwrite)
-        content = exports.field_vtk(read_result_file(source)) if suffix == ".vtk" else as_csv(source, layer)
+        if suffix == ".vtk":
+            content = exports.field_vtk(read_result_file(source))
+        else:
+            content = as_csv(source, layer, arguments.curves)
         write_atomically(path, content, arguments.overwrite)
 
     on_root(console.comm, work)

@@ -8,6 +8,7 @@ from owns_hpc.arrays import RealArray
 from owns_hpc.errors import InputError
 from owns_hpc.files.fields.lookup import read_grid
 from owns_hpc.files.matlab import flattened, read_variables
+from owns_hpc.files.optimal_inlet import read_optimal_inlet
 from owns_hpc.files.storage import text_of
 from owns_hpc.files.surfaces import read_outline, read_surface
 from owns_hpc.files.tables import read_table, spellings
@@ -33,7 +34,7 @@ def read_attachment(key: str, path: Path, columns: str | None) -> dict[str, Real
         if key == "flow.section":
             return read_outline(path)
         if key == "disturbance.profile":
-            return _with(path, read_table(path, _INLET), "y")
+            return read_optimal_inlet(path) or _with(path, read_table(path, _INLET), "y")
         shape = _with(path, read_table(path, _SHAPE, unnamed="r_delta value"), "r_delta", "value")
         if (np.diff(shape["r_delta"]) <= 0).any():
             raise InputError(f"r_delta in {path} must rise from row to row.")

@@ -13,6 +13,7 @@ from owns_hpc.flow.grid import STENCIL, Nodes, window_starts
 from owns_hpc.operators.dual import is_zero
 from owns_hpc.operators.equations import navier_stokes
 from owns_hpc.operators.mesh import NODES, shared_mesh
+from owns_hpc.operators.raised_wall import WallHeight, base_slopes, chain_rule
 from owns_hpc.operators.system import System
 
 _DERIVATIVES = ("", "t", "x", "y", "z", "xx", "yy", "zz", "xy", "xz", "yz")
@@ -24,7 +25,10 @@ _POINTS_AT_ONCE = 8000  # so that the arrays stay in the cache
 class NonlinearTerms:
     """For harmonics whose systems differ only in their wave. It serves the grid's `rows`, so ranks can share them."""
 
-    def __init__(self, systems: list[System], numbers: list[tuple[int, int]], mirrored: bool, rows: slice) -> None:
+    def __init__(
+        self, systems: list[System], numbers: list[tuple[int, int]], mirrored: bool, rows: slice, rough: bool = False
+    ) -> None:
+        """`rough` says that the wall is raised somewhere, which brings in the mixed derivatives of T."""
         first = systems[0]
         self._system, self._rows, self._spanwise = first, rows, any(n for _, n in numbers)
         self._mesh = shared_mesh(first.flow, first.grid, first.variables, self._spanwise, False, first.fading, False)
@@ -36,7 +40,8 @@ class NonlinearTerms:
             (name, by)
             for name in first.variables
             for by in _DERIVATIVES
-            if (self._spanwise or "z" not in by) and (len(by) < 2 or (name != "p" and (name != "T" or by[0] == by[1])))
+            if (self._spanwise or "z" not in by)
+            and (len(by) < 2 or (name != "p" and (name != "T" or by[0] == by[1] or (rough and "y" in by))))
         ]
         self._wanted = sorted(wanted, key=_is_odd)
         self._allowed = _allowed_parts(numbers, first.variables, mirrored)
@@ -45,6 +50,7 @@ class NonlinearTerms:
             np.array([(first.variables.index(name), by.count("y"), by.count("x")) for name, by in self._wanted]).T
         )
         in_time, in_span = np.array([(-1j * system.wave.omega, 1j * system.wave.beta) for system in systems]).T
+        self._in_time, self._in_span = in_time, in_span
         self._factors = np.array([in_time ** by.count("t") * in_span ** by.count("z") for _, by in self._wanted])
 
     def profile(self, x: RealArray, index: int) -> Profile:
@@ -53,25 +59,57 @@ class NonlinearTerms:
         return self._mesh.profiles(x[start : start + self._mesh.batch].tolist())[index - start]
 
     def __call__(
-        self, profile: Profile, states: ComplexArray, slopes: ComplexArray, alphas: ComplexArray
+        self,
+        profile: Profile,
+        states: ComplexArray,
+        slopes: ComplexArray,
+        alphas: ComplexArray,
+        wall: WallHeight | None = None,
     ) -> ComplexArray:
         """The f of each harmonic, (harmonic, unknown), from its state, that state's x-derivative and its wavenumber."""
         variables, count = self._system.variables, len(self._heights)
         largest = np.abs(states.reshape(len(states), *self._system.shape)[..., :-1]).max()
         scale = max(_WEAKEST / largest, 1) if largest else 1
+        if wall:
+            states, slopes, lifted = states.copy(), slopes.copy(), base_slopes(self._system, profile, "y")
+            states[wall.harmonic] += wall.value * lifted
+            slopes[wall.harmonic] += wall.slope * lifted + wall.value * base_slopes(self._system, profile, "xy")
         by_x = np.stack([states, slopes, alphas[:, None] * (2j * slopes + alphas[:, None] * states)]) * scale
         by_x = by_x.reshape(3 * len(states), *self._system.shape).T.reshape(-1, 3 * len(states))
         table = (self._stencils @ by_x).reshape(len(variables), 3, 2, count, 3, -1)
         variable, in_y, in_x = self._picks
         terms = table[variable, in_y, :, :, in_x] * self._factors[:, None, None]  # (term, nodes, height, harmonic)
-        changes = (self._linear(profile) @ terms.view(float).transpose(1, 2, 0, 3)).sum(axis=0).view(complex)
+        h = self._wall_derivatives(wall, scale) if wall else {}
+        linear = terms + self._tilted_base(profile, h) if h else terms
+        changes = (self._linear(profile) @ linear.view(float).transpose(1, 2, 0, 3)).sum(axis=0).view(complex)
         chunk = max(_POINTS_AT_ONCE // (2 * self._synthesis[0].shape[1]), 1)
         for start in range(0, count, chunk):
-            changes[start : start + chunk] -= self._whole(profile, terms, slice(start, start + chunk))
+            changes[start : start + chunk] -= self._whole(profile, terms, slice(start, start + chunk), h)
         forces = np.zeros((len(states), *self._system.shape), complex)
         forces[:, self._rows] = (changes.view(float) * self._allowed).view(complex).transpose(2, 0, 1)
         forces[:, 0], forces[:, -1, variables.index("v")] = 0, 0  # these rows are boundary conditions
         return forces.reshape(states.shape) / scale**2
+
+    def _wall_derivatives(self, wall: WallHeight, scale: float) -> dict[str, ComplexArray]:
+        """The harmonics of each. The second along x is left out, as that of a state's envelope is."""
+        own = scale * (np.arange(len(self._in_time)) == wall.harmonic)
+        along = (wall.value, wall.slope, 0)
+        return {
+            by: own * along[by.count("x")] * self._in_time ** by.count("t") * self._in_span ** by.count("z")
+            for by in _DERIVATIVES
+            if by and "y" not in by
+        }
+
+    def _tilted_base(self, profile: Profile, h: dict[str, ComplexArray]) -> ComplexArray:
+        """The part of each term that is linear in the wall's height."""
+        ny = self._system.grid.ny
+        added, by_harmonic = (
+            np.zeros((len(self._wanted), len(self._in_time), 2 * ny), complex),
+            {by: values[:, None] for by, values in h.items()},
+        )
+        for values, (name, by) in zip(added, self._wanted, strict=True):
+            values += chain_rule(profile.fields[name], by, by_harmonic, linearised=True)
+        return np.ascontiguousarray(added.reshape(*added.shape[:2], 2, ny)[..., self._rows].transpose(0, 2, 3, 1))
 
     def _linear(self, profile: Profile) -> RealArray:
         """The coefficients of the linear part, (nodes, height, equation, term)."""
@@ -85,7 +123,7 @@ class NonlinearTerms:
             self._kept = profile, matrix
         return self._kept[1]
 
-    def _whole(self, profile: Profile, terms: ComplexArray, part: slice) -> ComplexArray:
+    def _whole(self, profile: Profile, terms: ComplexArray, part: slice, h: dict[str, ComplexArray]) -> ComplexArray:
         """The change in each equation's residual, (height, equation, harmonic)."""
         system, heights = self._system, self._heights[part]
         points = np.concatenate([heights, heights + system.grid.ny])
@@ -102,6 +140,11 @@ class NonlinearTerms:
             if not is_zero(steady := getattr(profile.fields[name], by or "value", 0.0)):
                 values += own(steady)
             setattr(whole[name], by or "value", values)
+        if h:
+            on_grid = {by: values.view(float) @ self._synthesis[by.count("z") % 2] for by, values in h.items()}
+            added = [chain_rule(whole[name], by, on_grid) for name, by in self._wanted]
+            for values, change in zip(physical, added, strict=True):
+                values += change
         fade: Any = profile.fade and tuple(map(own, profile.fade))
         flow = replace(profile, y=own(profile.y), fields=whole, fade=fade)
         equations = navier_stokes(

@@ -28,6 +28,11 @@ def peak_velocity(system: System, state: ComplexArray) -> complex:
     return _peak(component(system, state, "u"))
 
 
+def peak_values(system: System, state: ComplexArray) -> dict[str, complex]:
+    """Each variable where its own modulus is largest."""
+    return {name: _peak(component(system, state, name)) for name in system.variables}
+
+
 def _peak(values: ComplexArray) -> complex:
     """The value of largest modulus, interpolated so that it does not jump as the peak passes a point."""
     top = int(np.abs(values).argmax())

@@ -15,6 +15,7 @@ from owns_hpc.linalg.sharing.ranks import on_root
 from owns_hpc.modes.continuation import Track
 from owns_hpc.modes.search import NoModeError
 from owns_hpc.operators.system import System, Wave
+from owns_hpc.planning.inlet import unit_wave
 from owns_hpc.planning.plan import HarmonicNumber, Harmonics, Plan, inlet_state, make_plan
 from owns_hpc.planning.reference_mode import ReferenceMode, reference_mode
 from owns_hpc.planning.resolution import search_grid
@@ -27,6 +28,7 @@ _POLES = 40  # a typical order, for the memory that factors take
 _INSULATED = 1e-3  # a wall is taken as adiabatic if its temperature gradient, in the inlet's scales, is below this
 _MOST_SUBDIVISIONS = 8  # of the linear march's steps, which bounds the cost when the seeded waves differ much in speed
 _STRONG_POINTS = 1.2  # the factor on ny for strong waves, whose harmonics have thinner layers
+_NO_MODE = "the wave {} in nonlinear.waves has no mode to start from. Remove it."
 
 
 def make_nonlinear_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Costs) -> Plan:
@@ -36,12 +38,18 @@ def make_nonlinear_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, cos
     f, b = scaled.scales.scaled_wave(case, flow.reynolds)
     mirrored = not flow.swept
     _check(seeds, f, b, mirrored)
+    forced = _forced_harmonic(case, scaled, highest)
+    sources = list(dict.fromkeys([*seeds, *([forced] if forced else [])]))
+    shaped = next(iter(seeds)) if case.disturbance.profile else None
     count = (highest[0] + 1) * (highest[1] * (2 - mirrored) + 1)
     _check_memory(case, count, highest, case.grid.ny or 130, comm, estimate=True)
-    numbers = _reachable(list(seeds), highest, mirrored)
-    leader = max(seeds, key=lambda number: (number[0] > 0, seeds[number][0]))
+    numbers = _reachable(sources, highest, mirrored)
+    leader = forced or max(seeds, key=lambda number: (number[0] > 0, seeds[number][0]))
     others = dict.fromkeys(f"disturbance.{key}" for key in ("frequency", "wavelength", "m"))
-    alone = changed(case, others | {"disturbance.f": leader[0] * f, "disturbance.b": leader[1] * b})
+    modal = changed(case, {"disturbance.profile": None})
+    alone = changed(
+        case if leader == shaped else modal, others | {"disturbance.f": leader[0] * f, "disturbance.b": leader[1] * b}
+    )
     keep_w = any(n for _, n in numbers)
     plan = make_plan(alone, scaled, comm, costs, keep_w=keep_w)
 
@@ -51,13 +59,16 @@ def make_nonlinear_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, cos
 
     with costs.timing("mode search"):
         references = {leader: plan.reference} | {
-            number: _reference(system_of(number, plan.reference.search), plan.x, number, comm)
+            number: _reference(system_of(number, plan.reference.search), plan.x, number, comm, number != shaped)
             for number in seeds
             if number != leader
         }
     carriers = _locked_carriers(references, numbers, plan.track.x, mirrored)
-    mismatch = max(np.abs(references[k].track.alpha(plan.track.x).real - carriers[k]).max() for k in seeds)
-    strength = max(size * np.exp(references[number].track.growth[1].max()) for number, (size, _) in seeds.items())
+    mismatch = max(np.abs(references[k].track.alpha(plan.track.x).real - carriers[k]).max() for k in sources)
+    sizes = [(number, size) for number, (size, _) in seeds.items()] + [(leader, abs(case.forcing.amplitude))] * bool(
+        forced
+    )
+    strength = max(size * _amplification(references[number]) for number, size in sizes)
     if finer := _finer(case, plan, strength, mismatch):
         plan = make_plan(changed(alone, finer), scaled, comm, costs, keep_w=keep_w)
     _check_memory(plan.case, len(numbers), highest, plan.system.grid.ny, comm, estimate=False)
@@ -73,15 +84,18 @@ def make_nonlinear_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, cos
             system = replace(system, wave=Wave(0.0, 0.0, bool(insulated)), absorbing=False)
         inlet, own_waves = quiet, tuple[complex, ...]()
         if number in seeds:
-            mode = on_root(comm, partial(inlet_state, case, system, references[number], float(plan.x[0]), False))
+            own = case if number == shaped else modal
+            mode = on_root(comm, partial(_unit_inlet, own, system, references[number], float(plan.x[0]), number))
             inlet = Mode(mode.alpha, mode.vector * seeds[number][0] * np.exp(1j * np.radians(seeds[number][1])))
             own_waves = (mode.alpha,)
         reference = ReferenceMode(
             system_of(number, plan.reference.search), Track(references[leader].track.x, carriers[number] + 0j)
         )
-        locked = replace(plan, system=system, reference=reference, inlet=inlet, own_waves=own_waves)
-        plans.append(replace(plan, inlet=inlet) if number == leader else locked)
-    harmonics = Harmonics(numbers, plans, numbers.index(leader), mirrored, [numbers.index(number) for number in seeds])
+        locked = replace(plan, system=system, reference=reference, inlet=inlet, own_waves=own_waves, forcing=None)
+        plans.append(replace(plan, inlet=inlet if number in seeds else plan.inlet) if number == leader else locked)
+    harmonics = Harmonics(
+        numbers, plans, numbers.index(leader), mirrored, [numbers.index(number) for number in sources]
+    )
     resolved = {key: getattr(plan.case, key) for key in ("grid", "march", "output")}
     return replace(plans[harmonics.leader], case=replace(case, **resolved), harmonics=harmonics)
 
@@ -100,6 +114,42 @@ def _check(seeds: dict[HarmonicNumber, tuple[float, float]], f: float, b: float,
             )
 
 
+def _forced_harmonic(case: Case, scaled: ScaledFlow, highest: list[int]) -> HarmonicNumber | None:
+    """That of the case's own f and b, if it has a forcing."""
+    forcing = case.forcing
+    if not forcing.kind:
+        return None
+    wave = scaled.wave(case)
+    m, n = int(wave.omega != 0), int(wave.beta != 0)
+    if m > highest[0] or n > highest[1]:
+        raise InputError(
+            f"the forcing has the case's own f and b, so it drives the harmonic ({m}, {n}), but nonlinear.harmonics is "
+            f"{highest}. Raise that, or set disturbance.{'f' if m > highest[0] else 'b'} to 0."
+        )
+    is_w, amplitude = forcing.variable == "w" and forcing.kind != "roughness", complex(forcing.amplitude)
+    symmetric = "without sweep a nonlinear march is symmetric about z = 0, so"
+    if not scaled.flow.swept and is_w and not n:
+        raise InputError(f"{symmetric} a plane wave has no w to force. Give disturbance.b, or force u, v or t.")
+    if not scaled.flow.swept and not m and (amplitude.real if is_w else amplitude.imag):
+        fix = f"[0, {abs(amplitude):g}]" if is_w else f"{abs(amplitude):g}"
+        raise InputError(
+            f"{symmetric} a steady forcing of w must be imaginary, and any other real. Set forcing.amplitude = {fix}."
+        )
+    return m, n
+
+
+def _unit_inlet(case: Case, system: System, reference: ReferenceMode, x: float, number: HarmonicNumber) -> Mode:
+    if number[0] and not (reference.has_mode or case.disturbance.profile):
+        raise InputError(_NO_MODE.format(number))
+    mode = inlet_state(case, system, reference, x, quiet=False)
+    return Mode(mode.alpha, unit_wave(system, mode.vector, not system.flow.swept)) if case.disturbance.profile else mode
+
+
+def _amplification(reference: ReferenceMode) -> float:
+    """Roughly, the most that a wave grows by."""
+    return float(np.exp(reference.track.growth[1].max()))
+
+
 def _reachable(seeds: list[HarmonicNumber], highest: list[int], mirrored: bool) -> list[HarmonicNumber]:
     """The harmonics that sums and differences of the seeds give. Each stands for its conjugate too."""
     steps = {(way * m, way * side * n) for m, n in seeds for way in (1, -1) for side in (1, -1 if mirrored else 1)}
@@ -112,7 +162,9 @@ def _reachable(seeds: list[HarmonicNumber], highest: list[int], mirrored: bool) 
     return sorted((m, n) for m, n in kept if n >= 0 or (m and not mirrored))
 
 
-def _reference(search: System, x: RealArray, number: HarmonicNumber, comm: MPI.Intracomm) -> ReferenceMode:
+def _reference(
+    search: System, x: RealArray, number: HarmonicNumber, comm: MPI.Intracomm, needs_mode: bool
+) -> ReferenceMode:
     start, end = float(x[0]), float(x[-1])
     try:
         return reference_mode(
@@ -121,10 +173,10 @@ def _reference(search: System, x: RealArray, number: HarmonicNumber, comm: MPI.I
             end,
             None,
             comm,
-            True,
+            needs_mode,
         )
     except NoModeError:
-        raise InputError(f"the wave {number} in nonlinear.waves has no mode to start from. Remove it.") from None
+        raise InputError(_NO_MODE.format(number)) from None
 
 
 def _locked_carriers(

@@ -10,9 +10,10 @@ import numpy as np
 from owns_hpc.arrays import RealArray
 from owns_hpc.case.settings import Case
 from owns_hpc.errors import InputError
+from owns_hpc.files.optimal_inlet import inlet_table
 from owns_hpc.results.march import FIELD_VARIABLES, Result
 from owns_hpc.results.physical_field import physical_field
-from owns_hpc.results.studies import GainMap, Neutral, StudyResult, arrays_of
+from owns_hpc.results.studies import GainMap, Neutral, Optimal, StudyResult, arrays_of
 from owns_hpc.results.sweep import Sweep, envelope_and_leaders, growing_families
 from owns_hpc.results.transition import Transition
 
@@ -115,6 +116,17 @@ def curves_csv(record: StudyResult) -> bytes:
             parts = {f"{label}_real": curve.real, f"{label}_imag": curve.imag}
             columns |= parts if np.iscomplexobj(curve) else {label: curve}
     return columns_csv(columns)
+
+
+def optimal_csv(found: Optimal) -> bytes:
+    """The leading input, as `disturbance.profile` reads it. A forcing is no inlet, so of that the curves are given."""
+    if found.case.optimal.input != "inlet":
+        return curves_csv(found)
+    if found.field_x[0] != found.x[0]:
+        raise InputError(
+            "the result does not hold its input. Run `owns optimal` with output.field_stride above 0, or add --curves."
+        )
+    return columns_csv(inlet_table(found.y, found.input[0, 0]))
 
 
 def gains_csv(found: GainMap) -> bytes:

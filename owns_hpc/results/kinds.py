@@ -27,7 +27,7 @@ _KINDS = {
     "transition": _ResultKind(read_transition, exports.transition_csv, True),
     "neutral": _ResultKind(partial(read_record, Neutral), exports.neutral_csv),
     "receptivity": _ResultKind(partial(read_record, Receptivity), exports.curves_csv),
-    "optimal": _ResultKind(partial(read_record, Optimal), exports.curves_csv),
+    "optimal": _ResultKind(partial(read_record, Optimal), exports.optimal_csv),
     "gain map": _ResultKind(partial(read_record, GainMap), exports.gains_csv),
     "polar": _ResultKind(read_polar, exports.columns_csv),
 }
@@ -43,6 +43,9 @@ def read_any(path: Path) -> Any:
     return _kind(path).read(path)
 
 
-def as_csv(path: Path, layer: exports.LayerColumns = exports.no_layer) -> bytes:
+def as_csv(path: Path, layer: exports.LayerColumns = exports.no_layer, curves: bool = False) -> bytes:
+    """`curves` asks for those of an optimal result, in place of its input."""
     kind = _kind(path)
+    if curves and kind is _KINDS["optimal"]:
+        return exports.curves_csv(kind.read(path))
     return kind.csv(kind.read(path), *[layer] * kind.has_layer)

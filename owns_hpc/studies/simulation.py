@@ -88,7 +88,7 @@ def simulate(case: Case, comm: MPI.Intracomm, controls: Controls | None = None) 
         refined = changed(case, refinements | {"projector.solver": solver})
         if controls.planner:
             plan = controls.planner(refined)
-        elif case.nonlinear.waves:
+        elif case.nonlinear.harmonics:
             plan = make_nonlinear_plan(refined, scaled, comm, costs)
         else:
             plan = make_plan(refined, scaled, comm, costs, rules, resumed=float(snapshot.x[0]) if snapshot else None)

@@ -8,7 +8,7 @@ from owns_hpc.flow.base import Profile
 from owns_hpc.linalg.lapack import BandedLU
 from owns_hpc.linalg.solver import ShiftedSolver, make_solver
 from owns_hpc.methods.filters import FilterSchedule
-from owns_hpc.methods.step import Steps
+from owns_hpc.methods.step import FAR_SHIFT, Steps
 from owns_hpc.operators.pencil import shifted
 from owns_hpc.operators.system import System
 from owns_hpc.planning.plan import Plan
@@ -32,14 +32,15 @@ class WaveStep:
 
     def factorise(self, index: int, profile: Profile, states: dict[int, ComplexArray]) -> None:
         step, batch = self.steps.assemble(index, profile), self._solvers[0].batch
-        pencil, shifts, weights, _ = step.systems
-        # The forcing drives the upstream modes too, but their response is local, and so is added as it stands.
-        self._weights = weights.copy()
+        pencil, shifts, weights, source = step.systems
+        # The nonlinear terms drive the upstream modes too, but their response is local, and so is added as it stands.
+        self._weights = np.where(shifts == FAR_SHIFT, 0, weights)  # that shift serves only what the wall imposes
         self._weights[: len(step.projector.poles)] += rejected_response(step.projector, self._plan.carrier[index])
         own = np.array_split(np.arange(len(shifts)), self._team)[self._member]
         self._batches = [own[start : start + batch] for start in range(0, len(own), batch)]
         self._solvers += [self._new_solver() for _ in self._batches[len(self._solvers) :]]
         rhs = self._plan.system.pattern.multiply(pencil[0], self.steps.memory(index, states))
+        rhs = rhs if source is None else rhs + source
         self._free = np.zeros(len(rhs), complex)
         with self._costs.timing("factorise and solve"):
             for solver, part in zip(self._solvers, self._batches, strict=False):

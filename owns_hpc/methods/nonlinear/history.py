@@ -3,12 +3,15 @@
 import numpy as np
 
 from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.case.warnings import coded, warning
 from owns_hpc.flow.base import VARIABLES, Profile
+from owns_hpc.methods.nonlinear.forced import wall_height
 from owns_hpc.methods.record import HarmonicTable, MarchRecord, new_row
 from owns_hpc.operators.states import component, on_faces, peak_velocity, station_norms
 from owns_hpc.planning.plan import Plan
 
 STATIONS_KEPT = 4  # two for a step, and the others to extrapolate a first guess and to estimate the step's error
+_POINTS_A_WAVE = 8  # of the shortest along the span, at which the wall's shear is looked at
 
 
 class HarmonicHistory:
@@ -32,8 +35,17 @@ class HarmonicHistory:
         """The envelopes of the last few stations."""
         return {k: self.table.envelopes[k % STATIONS_KEPT] for k in range(max(index - STATIONS_KEPT, 0), index)}
 
-    def note(self, index: int, envelopes: ComplexArray, alpha: complex, iterations: int, is_root: bool) -> None:
-        plan, system, states = self.plan, self.plan.system, envelopes * self.phases[:, index, None]
+    def note(
+        self,
+        index: int,
+        envelopes: ComplexArray,
+        alpha: complex,
+        iterations: int,
+        is_root: bool,
+        upstream: ComplexArray | float = 0.0,
+    ) -> None:
+        """`upstream` is the part of the states that is not marched."""
+        plan, system, states = self.plan, self.plan.system, envelopes * self.phases[:, index, None] + upstream
         profile, self.table.envelopes[index % STATIONS_KEPT] = system.profile(plan.x[index]), envelopes
         norms, table, mean = station_norms(system, profile), self.table, states[0].real
         table.u_max[index] = [abs(peak_velocity(system, state)) for state in states]
@@ -43,9 +55,30 @@ class HarmonicHistory:
         table.iterations[index] = iterations
         self.record.rows[index] = new_row(plan, profile, states[self.harmonics.leader], alpha)
         self.record.done = index + 1
-        if is_root and plan.stores(index):
+        self._watch_separation(index, profile, states)
+        if is_root and (plan.stores(index) or (plan.stride and index == len(plan.x) - 1)):
             base = np.column_stack([profile[name][system.grid.ny :] for name in VARIABLES])
             self.record.fields[index] = np.array([*(on_faces(system, state) for state in states), base])
+
+    def _watch_separation(self, index: int, profile: Profile, states: ComplexArray) -> None:
+        """Warn once, where the steady part of the flow first runs backwards along some part of the wall."""
+        system, (m, n) = self.plan.system, np.transpose(self.harmonics.numbers)
+        stencil, u = system.grid.stencil("centres", "centres", 1)[0], profile.fields["u"]
+        shears = states.reshape(len(m), *system.shape)[:, : len(stencil), 0] @ stencil
+        if wall := wall_height(self.plan, float(self.plan.x[index])):
+            shears[wall.harmonic] += wall.value * np.ravel(u.yy)[0]
+        angles = np.linspace(0, 2 * np.pi, _POINTS_A_WAVE * np.abs(n).max() + 1)
+        change = (np.exp(1j * np.outer(angles, n)) @ (shears * (m == 0) * (1 + (n > 0)))).real.min()
+        laminar = np.ravel(u.y)[0]
+        if laminar + change < 0 < laminar and not any(
+            note.code == "local-separation" for note in coded(self.record.notes)
+        ):
+            text = (
+                f"the steady flow separates from part of the wall at R_delta = {self.plan.r_delta[index]:.0f}. "
+                "Reversed flow carries disturbances upstream, which a march leaves out, so what follows is doubtful. "
+                "Lower the amplitude, or lengthen the forcing."
+            )
+            self.record.notes.append(warning("local-separation", text))
 
     def _wall(self, index: int, profile: Profile, mean: RealArray) -> tuple[float, float]:
         """The stress along x over the edge's dynamic pressure, and the heat flux into the wall over rho U c_p T."""

@@ -11,6 +11,7 @@ from owns_hpc.errors import NumericalError
 from owns_hpc.flow.base import Profile
 from owns_hpc.linalg.mixing import Anderson
 from owns_hpc.linalg.sharing.ranks import on_each
+from owns_hpc.methods.nonlinear.forced import UpstreamResponse, wall_height
 from owns_hpc.methods.nonlinear.harmonic_steps import MeanStep, WaveStep
 from owns_hpc.methods.nonlinear.history import HarmonicHistory
 from owns_hpc.methods.owns import step_errors
@@ -24,6 +25,7 @@ from owns_hpc.timing import Costs
 MOST_ITERATIONS = 60  # at one station. The count rises steeply as the flow breaks down, and the march then ends
 _DEPTH = 12  # past iterates that Anderson's mixing keeps
 _NEGLIGIBLE = 0.3  # of the largest harmonic. A smaller one that others force is judged as if it were this large
+_QUIET = 0.01  # of a forcing's amplitude. Ahead of it, where there is next to nothing, errors are judged against this
 _SHARE_OF_TOLERANCE = 0.5  # what the iterations of all stations together may leave
 
 
@@ -46,12 +48,16 @@ def shared_terms(plan: Plan, comm: MPI.Intracomm) -> NonlinearTerms:
     harmonics, ny = plan.harmonics, plan.system.grid.ny
     assert harmonics is not None
     rows = slice(ny * comm.rank // comm.size, ny * (comm.rank + 1) // comm.size)
-    return NonlinearTerms([own.system for own in harmonics.plans], harmonics.numbers, harmonics.mirrored, rows)
+    systems, rough = [own.system for own in harmonics.plans], plan.case.forcing.kind == "roughness"
+    return NonlinearTerms(systems, harmonics.numbers, harmonics.mirrored, rows, rough)
 
 
 def error_weights(history: HarmonicHistory, envelopes: ComplexArray, sizes: ComplexArray) -> ComplexArray:
     """One over each harmonic's own size. `sizes` turn envelopes into amplitudes."""
     own = np.abs(envelopes).max(axis=-1) * sizes
+    if forcing := history.plan.forcing:
+        leader = history.harmonics.leader
+        own[leader] = np.maximum(own[leader], _QUIET * abs(forcing.settings.amplitude))
     floor = np.where(np.isin(np.arange(len(own)), history.harmonics.seeded), 1e-12, _NEGLIGIBLE)
     return (sizes / np.maximum(own.T, floor * own.max(axis=0)[..., None]).T)[..., None]
 
@@ -76,6 +82,7 @@ class _CoupledStep:
             return own
 
         self._steps, self._terms = on_each(comm, make), shared_terms(self.plan, comm)
+        self._upstream = UpstreamResponse(self.plan, comm, costs)
         self._carriers = np.array([own.carrier for own in plans])
         self._reporter = teams[history.harmonics.leader][0]
         self._allowed = _SHARE_OF_TOLERANCE * self.plan.case.march.tolerance / len(self.plan.x)
@@ -87,26 +94,27 @@ class _CoupledStep:
         guess = sum(before[k] * prod((x[index] - x[j]) / (x[k] - x[j]) for j in known if j != k) for k in known)
         now, *earlier = backward_weights(x, index)
         memory = sum(weight * before[index - 1 - k] for k, weight in enumerate(earlier) if weight)
-        envelopes, iterations = self._iterate(index, np.asarray(guess), now, np.asarray(memory))
+        upstream = self._upstream.at(float(x[index]))
+        envelopes, iterations = self._iterate(index, np.asarray(guess), now, np.asarray(memory), upstream)
         with self.costs.timing("measure"):
             leader, profile = self.history.harmonics.leader, plan.system.profile(x[index])
             state, weights = envelopes[leader], station_norms(plan.system, profile).flux_weights
-            change = np.vdot(state, weights * (now * state + np.asarray(memory)[leader])) / np.vdot(
-                state, weights * state
-            )
-            row, step = np.zeros((), ROW), self._steps.get(leader)
+            alpha, row, step = plan.carrier[index], np.zeros((), ROW), self._steps.get(leader)
+            if self._has_begun(index) and state.any():
+                slope = now * state + np.asarray(memory)[leader]
+                alpha -= 1j * np.vdot(state, weights * slope) / np.vdot(state, weights * state)
             if isinstance(step, WaveStep) and self.comm.rank == self._reporter:
-                step_errors(
-                    step.steps,
-                    profile,
-                    {k: own[leader] for k, own in (before | {index: envelopes}).items()},
-                    index,
-                    row,
-                )
+                states = {k: own[leader] * self._has_begun(k) for k, own in (before | {index: envelopes}).items()}
+                step_errors(step.steps, profile, states, index, row)
             row = self.comm.bcast(row, self._reporter) if self.comm.size > 1 else row
-            self.history.note(index, envelopes, plan.carrier[index] - 1j * change, iterations, self.comm.rank == 0)
+            self.history.note(index, envelopes, alpha, iterations, self.comm.rank == 0, upstream[0])
             for name in ("step_error", "truncation_error", "order", "filter_error", "filter_growth"):
                 self.history.record.rows[name][index] = row[name]
+
+    def _has_begun(self, index: int) -> bool:
+        """Ahead of its forcing, a wave with a quiet inlet is too faint for its wavenumber or errors to mean much."""
+        plan = self.plan
+        return bool(not plan.forcing or plan.x[index] > plan.forcing.start or plan.inlet.vector.any())
 
     def _factorise(self, index: int, before: dict[int, ComplexArray]) -> None:
         plans = self.history.harmonics.plans
@@ -119,15 +127,23 @@ class _CoupledStep:
             start = index - index % mesh.batch
             return mesh.profiles(plan.x[start : start + mesh.batch].tolist())[index - start]
 
-    def _iterate(self, index: int, guess: ComplexArray, now: float, memory: ComplexArray) -> tuple[ComplexArray, int]:
+    def _iterate(
+        self,
+        index: int,
+        guess: ComplexArray,
+        now: float,
+        memory: ComplexArray,
+        upstream: tuple[ComplexArray | float, ...],
+    ) -> tuple[ComplexArray, int]:
         phases, carriers = self.history.phases[:, index, None], self._carriers[:, index]
-        profile = self._terms.profile(self.plan.x, index)
+        profile, wall = self._terms.profile(self.plan.x, index), wall_height(self.plan, float(self.plan.x[index]))
         weights = error_weights(self.history, guess, np.abs(phases[:, 0]))
         mixer, changes = Anderson(weights, _DEPTH), []
         for iteration in range(1, MOST_ITERATIONS + 1):
             with self.costs.timing("nonlinear terms"), np.errstate(all="ignore"):
                 slopes = (1j * carriers[:, None] + now) * guess + memory
-                forces = self._summed(self._terms(profile, guess * phases, slopes * phases, carriers) / phases)
+                whole = guess * phases + upstream[0], slopes * phases + upstream[1]
+                forces = self._summed(self._terms(profile, *whole, carriers, wall) / phases)
             if not np.isfinite(forces).all():
                 break
             image = np.zeros_like(guess)

@@ -17,6 +17,7 @@ from owns_hpc.linalg.sharing.memory import require_memory
 from owns_hpc.linalg.sharing.ranks import on_each
 from owns_hpc.linalg.slabs import TWO_WAY_CONTROLS
 from owns_hpc.methods.lhns import estimated_bytes, station_rows, stations_with_sponge, stencil_along_x
+from owns_hpc.methods.nonlinear.forced import wall_height
 from owns_hpc.methods.nonlinear.harmonic_steps import open_top
 from owns_hpc.methods.nonlinear.history import HarmonicHistory
 from owns_hpc.methods.nonlinear.march import error_weights, shared_terms
@@ -63,12 +64,12 @@ def solve_nonlinear_two_way(
                 for index in 1 + np.flatnonzero(reach[1:] > 1e-9):
                     phase, profile = phases[:, index, None], terms.profile(places, index)
                     states = envelopes[:, index] * phase, slopes(envelopes, index) * phase
-                    forces[:, index] = reach[index] * terms(profile, *states, carriers[:, index]) / phase
+                    wall = wall_height(plan, float(x[index]))
+                    forces[:, index] = reach[index] * terms(profile, *states, carriers[:, index], wall) / phase
             comm.Allreduce(MPI.IN_PLACE, forces)
             with costs.timing("solve"):
-                for k in own:
-                    forces[k, 0] = plans[k].inlet.vector
-                    image[k] = factors[k].solve(forces[k].ravel()).reshape(len(x), size)
+                for k, (operator, given) in factors.items():
+                    image[k] = operator.solve(given + forces[k].ravel()).reshape(len(x), size)
             comm.Allreduce(MPI.IN_PLACE, image)
             return image
 
@@ -90,20 +91,21 @@ def solve_nonlinear_two_way(
     leader = history.harmonics.leader
     for index in range(len(plan.x)):
         state = image[leader, index]
-        alpha = (
-            -1j * np.vdot(state, slopes(image, index)[leader]) / np.vdot(state, state) if index else plan.inlet.alpha
-        )
+        alpha = plan.inlet.alpha
+        if index and state.any():
+            alpha = -1j * np.vdot(state, slopes(image, index)[leader]) / np.vdot(state, state)
         history.note(index, image[:, index], complex(alpha), iteration + 1, comm.rank == 0)
     observe(record)
 
 
-def _factorised(plan: Plan, x: RealArray, is_mean: bool, held: ExitStack) -> Factorisation:
+def _factorised(plan: Plan, x: RealArray, is_mean: bool, held: ExitStack) -> tuple[Factorisation, ComplexArray]:
+    """A harmonic's operator, and the right-hand side that its inlet and any forcing give."""
     adjust = partial(open_top, plan.system) if is_mean else lambda operators: None
     parts = (station_rows(plan, x, index, adjust) for index in range(len(x)))
-    row, column, values, _ = (np.concatenate(part) for part in zip(*parts, strict=True))
+    row, column, values, given = (np.concatenate(part) for part in zip(*parts, strict=True))
     size = len(x) * plan.system.pattern.size
     matrix = RowBlock(size, range(size), row, column, MPI.COMM_SELF).matrix(values)
     held.callback(matrix.destroy)
     factors = held.enter_context(closing(Factorisation(matrix, TWO_WAY_CONTROLS, "owns_lhns_")))
     factors.factorise()
-    return factors
+    return factors, given

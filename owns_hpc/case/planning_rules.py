@@ -10,6 +10,7 @@ class PlanningRules:
     fades_outer_flow: bool = True  # whether the edge's gradients and the curvature may fade with height
     crowds_wall: bool = True  # whether grid points may be moved towards the wall
     radiation: str = "contour"  # how a mode that radiates sound is followed: "contour", "fixed sponge" or "ignored"
+    follows_raised_wall: bool = True  # whether a roughness is marched in coordinates that follow it, or as a slip
 
 
 DEFAULT_RULES = PlanningRules()

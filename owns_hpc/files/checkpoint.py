@@ -23,8 +23,8 @@ _STORED_AS = {"truncation_error": "roughness"}  # columns whose name in the file
 PACKED = "packed"  # the only entry in the history of a file that holds it as one complex array
 # Formats 1 and 2 do not record the rules that their marches were planned by.
 _RULES_OF_FORMAT = {
-    1: PlanningRules(fades_outer_flow=False, crowds_wall=False, radiation="ignored"),
-    2: PlanningRules(radiation="fixed sponge"),
+    1: PlanningRules(fades_outer_flow=False, crowds_wall=False, radiation="ignored", follows_raised_wall=False),
+    2: PlanningRules(radiation="fixed sponge", follows_raised_wall=False),
 }
 
 

@@ -31,16 +31,22 @@ class NearField:
         self._period = min(_PERIOD_MARGIN * (forcing.end - plan.x[0] + 2 * self._width), _LONGEST_PERIOD * self._width)
         index = int(np.clip(np.searchsorted(plan.x, forcing.end - self._width / 2), 1, len(plan.x) - 1))
         profile, projector = plan.system.profile(plan.x[index]), steps.schedule.at(index, steps.shift(index))[1]
-        pencil, source = plan.system.pencil(profile, plan.mode[index]), -forcing.shape(profile)
+        pencil, sources = plan.system.pencil(profile, plan.mode[index]), forcing.shapes(profile)
         count = int(_WAVES_A_STRIP * self._period / self._width)
         self._wavenumbers = (2 * np.pi * np.arange(-count, count + 1) + 1j * _WRAPPING) / self._period
         shifts = [*self._wavenumbers, *projector.poles, FAR_SHIFT]
-        solved = shared_map(comm, lambda shift: factors_at(plan.system.pattern, pencil, shift).solve(source), shifts)
-        own, at_poles, at_wall = np.split(np.array(solved), [len(self._wavenumbers), -1])
+
+        def solve(shift: complex) -> ComplexArray:
+            factors = factors_at(plan.system.pattern, pencil, shift)
+            return np.array([factors.solve(-source) for source in sources])
+
+        solved = np.array(shared_map(comm, solve, shifts)).swapaxes(0, 1)
+        own, at_poles, at_wall = np.split(solved, [len(self._wavenumbers), -1], axis=1)
         rejected = np.array([rejected_response(projector, wavenumber) for wavenumber in self._wavenumbers])
         # The march has put back the wall's value already.
-        responses = (1 - projector(self._wavenumbers))[:, None] * own + rejected @ at_poles
-        responses -= (1 - projector.constant) * at_wall
+        parts = (1 - projector(self._wavenumbers))[:, None] * own + rejected @ at_poles
+        parts -= (1 - projector.constant) * at_wall
+        responses = sum((1j * self._wavenumbers[:, None]) ** order * part for order, part in enumerate(parts))
         x = np.linspace(forcing.start, forcing.end, _SPECTRUM_SAMPLES)
         spectrum = np.exp(-1j * np.outer(self._wavenumbers, x - self._end)) @ [forcing.strength(place) for place in x]
         self._parts = responses * (spectrum * (x[1] - x[0]) / self._period)[:, None]

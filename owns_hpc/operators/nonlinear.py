@@ -13,7 +13,7 @@ from owns_hpc.flow.grid import STENCIL, Nodes, window_starts
 from owns_hpc.operators.dual import is_zero
 from owns_hpc.operators.equations import navier_stokes
 from owns_hpc.operators.mesh import NODES, shared_mesh
-from owns_hpc.operators.raised_wall import WallHeight, base_slopes, chain_rule
+from owns_hpc.operators.raised_wall import WallHeight, chain_rule
 from owns_hpc.operators.system import System
 
 _DERIVATIVES = ("", "t", "x", "y", "z", "xx", "yy", "zz", "xy", "xz", "yz")
@@ -66,14 +66,14 @@ class NonlinearTerms:
         alphas: ComplexArray,
         wall: WallHeight | None = None,
     ) -> ComplexArray:
-        """The f of each harmonic, (harmonic, unknown), from its state, that state's x-derivative and its wavenumber."""
+        """The f of each harmonic, (harmonic, unknown), from its state, that state's x-derivative and its wavenumber.
+
+        Over a raised `wall`, the states are those in the coordinates that follow it.
+        """
         variables, count = self._system.variables, len(self._heights)
         largest = np.abs(states.reshape(len(states), *self._system.shape)[..., :-1]).max()
+        largest = max(largest, abs(wall.value)) if wall else largest
         scale = max(_WEAKEST / largest, 1) if largest else 1
-        if wall:
-            states, slopes, lifted = states.copy(), slopes.copy(), base_slopes(self._system, profile, "y")
-            states[wall.harmonic] += wall.value * lifted
-            slopes[wall.harmonic] += wall.slope * lifted + wall.value * base_slopes(self._system, profile, "xy")
         by_x = np.stack([states, slopes, alphas[:, None] * (2j * slopes + alphas[:, None] * states)]) * scale
         by_x = by_x.reshape(3 * len(states), *self._system.shape).T.reshape(-1, 3 * len(states))
         table = (self._stencils @ by_x).reshape(len(variables), 3, 2, count, 3, -1)
@@ -91,9 +91,9 @@ class NonlinearTerms:
         return forces.reshape(states.shape) / scale**2
 
     def _wall_derivatives(self, wall: WallHeight, scale: float) -> dict[str, ComplexArray]:
-        """The harmonics of each. The second along x is left out, as that of a state's envelope is."""
+        """The harmonics of each."""
         own = scale * (np.arange(len(self._in_time)) == wall.harmonic)
-        along = (wall.value, wall.slope, 0)
+        along = (wall.value, wall.slope, wall.bend)
         return {
             by: own * along[by.count("x")] * self._in_time ** by.count("t") * self._in_span ** by.count("z")
             for by in _DERIVATIVES

@@ -1,8 +1,7 @@
 """A wall that is raised by h(x, z, t), in coordinates that follow it.
 
-With y measured from the raised wall, the flow is written as base + h d(base)/dy + q. To first order in h, q is the
-disturbance over the flat wall, and solves the same linear equations. The wall's condition, q = -h d(base)/dy, is then
-exact, and all that is of higher order in h joins the nonlinear terms.
+With y measured from the raised wall, the wall's conditions are exact, and the marched state is the flow less the base
+flow at the same y. The terms that are linear in h are the roughness's forcing. All the rest joins the nonlinear terms.
 """
 
 from typing import Any, NamedTuple
@@ -15,11 +14,12 @@ from owns_hpc.operators.system import System
 
 
 class WallHeight(NamedTuple):
-    """The coefficient of h in the one harmonic that it has, and its slope along x."""
+    """The coefficient of h in the one harmonic that it has, and two derivatives along x."""
 
     harmonic: int
     value: complex
     slope: complex
+    bend: complex
 
 
 def base_slopes(system: System, profile: Profile, by: str) -> RealArray:

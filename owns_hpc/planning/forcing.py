@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from owns_hpc.arrays import ComplexArray
+from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.case.settings import Case, data_of
 from owns_hpc.errors import InputError
 from owns_hpc.flow.base import Derivatives, Profile
+from owns_hpc.operators.raised_wall import base_slopes
 from owns_hpc.operators.system import System
 
 _GAUSSIAN_REACH = 4.5  # standard deviations
 _LINEAR_ROUGHNESS = 25.0  # U(h) h / nu at the wall, and below, h over the layer's thickness
 _LINEAR_HEIGHT = 0.1
+_STEEPEST = 0.1  # dh/dx in a nonlinear march
 _SPARE_WIDTHS = 3  # a Gaussian must lie this many standard deviations inside the march, where it is down to 1%
 _UNIFORM_STREAM = 1e-3  # the relative change in the edge's state within which a plane wave still solves its equations
 
@@ -77,6 +79,10 @@ class Forcing(ABC):
     def shape(self, profile: Profile) -> ComplexArray:
         """f at unit strength."""
 
+    def shapes(self, profile: Profile) -> list[ComplexArray]:
+        """The parts of f that go with the strength, and with each of its derivatives along x that matters."""
+        return [self.shape(profile)]
+
     def incident(self, x: float) -> ComplexArray | float:
         """The part of the disturbance that is known beforehand, and is added to what is marched."""
         return 0.0
@@ -106,7 +112,49 @@ def raised_wall(system: System, profile: Profile) -> ComplexArray:
 
 
 class Roughness(Forcing):
-    """A wall that is raised a little."""
+    """A raised wall.
+
+    On the flat wall it is a slip, whose upstream and downstream responses are large and nearly cancel. A one-way march
+    then gets the streak behind it wrong by several per cent. So the march follows the wall: the base flow's
+    displacement is taken as known, and its residual drives the small rest.
+    """
+
+    _heights: tuple[RealArray, ComplexArray] | None = None
+
+    def __init__(self, case: Case, system: System, domain: tuple[float, float], metres: float | None) -> None:
+        super().__init__(case, system, domain, metres)
+        self._is_linear = not case.nonlinear.harmonics
+
+    def follow(self, stations: RealArray) -> None:
+        """Slopes are differenced on the stations, so that none of a sharp edge is lost between two of them."""
+        height = np.array([self.strength(x) for x in stations], complex)
+        slope = np.gradient(height, stations)
+        self._heights = stations, np.array([height, slope, np.gradient(slope, stations)])
+
+    def height(self, x: float) -> ComplexArray:
+        """h and its first two derivatives along x."""
+        assert self._heights is not None
+        stations, table = self._heights
+        return np.array([np.interp(x, stations, values, right=0) for values in table])
+
+    def source(self, x: float, profile: Profile) -> ComplexArray:
+        if self._heights is None or not (height := self.height(x)).any():
+            return super().source(x, profile)
+        return height @ self.shapes(profile)
+
+    def shapes(self, profile: Profile) -> list[ComplexArray]:
+        if self._heights is None:
+            return [self.shape(profile)]
+        system, (a, b, c) = self.system, self.system.operators(profile)
+        lifted, drift = (base_slopes(system, profile, by) + 0j for by in ("y", "xy"))
+        times = system.pattern.multiply
+        level = self.shape(profile) - times(b, lifted) + times(a, drift)
+        return [level, times(a, lifted) - 2 * times(c, drift), -times(c, lifted)]
+
+    def incident(self, x: float) -> ComplexArray | float:
+        if self._heights is None or not (height := self.strength(x)):
+            return 0.0
+        return -height * base_slopes(self.system, self.system.profile(x), "y")
 
     def shape(self, profile: Profile) -> ComplexArray:
         source = np.zeros(self.system.shape, complex)
@@ -114,6 +162,20 @@ class Roughness(Forcing):
         return source.ravel()
 
     def warnings(self) -> list[str]:
+        return self._too_tall() if self._is_linear else self._too_steep()
+
+    def _too_steep(self) -> list[str]:
+        """A nonlinear march has the wall's exact condition, but takes its slopes to be small."""
+        wave, places = self.system.wave, np.linspace(self.start, self.end, 201)
+        copies = 4 if wave.omega and wave.beta and not self.system.flow.swept else 2  # its conjugate and mirror image
+        slope = copies * max(abs(self.height(x)[1]) for x in places)
+        text = (
+            f"the roughness has a slope of {slope:.2g} along x. Above about {_STEEPEST:g} the nonlinear terms that travel "
+            "upstream matter, and a march leaves them out. Lengthen it, or lower it."
+        )
+        return [text] * int(slope > _STEEPEST)
+
+    def _too_tall(self) -> list[str]:
         flow, places = self.system.flow, np.linspace(self.start, self.end, 41)
         heights = np.abs([self.strength(x) for x in places])
         x, height = float(places[heights.argmax()]), heights.max()
@@ -123,7 +185,7 @@ class Roughness(Forcing):
         text = (
             f"the roughness is {height / flow.thickness(x):.2g} of the layer's thickness, with a Reynolds number of "
             f"{reynolds:.3g}. A linear theory holds below about {_LINEAR_HEIGHT:g} and {_LINEAR_ROUGHNESS:g}: take the "
-            "result as the response to a lower bump, scaled up."
+            "result as the response to a lower bump, scaled up, or add a [nonlinear] section."
         )
         return [text] * int(reynolds > _LINEAR_ROUGHNESS or height > _LINEAR_HEIGHT * flow.thickness(x))
 

@@ -21,7 +21,7 @@ from owns_hpc.modes.trapped import parabolic_step_floor
 from owns_hpc.operators.pencil import fold
 from owns_hpc.operators.states import peak_velocity
 from owns_hpc.operators.system import System
-from owns_hpc.planning.forcing import Forcing, make_forcing
+from owns_hpc.planning.forcing import Forcing, Roughness, make_forcing
 from owns_hpc.planning.inlet import inlet_profile, vortex
 from owns_hpc.planning.reference_mode import ReferenceMode, reference_mode
 from owns_hpc.planning.resolution import GridErrors, choose_grid, grid_without_mode, needs_fading, search_grid
@@ -198,6 +198,8 @@ def make_plan(
     forcing = make_forcing(case, system, (start, end), scaled.scales.length)
     limits = step_limits(case, system, reference, forcing, inputs, start, end)
     x, wanted_steps, spacing = _stations(case, system, reference, limits, start, end)
+    if isinstance(forcing, Roughness) and rules.follows_raised_wall:
+        forcing.follow(x)
     _check_memory(case, grid.ny, len(x), comm)
     case = with_resolution(case, grid, len(x), spacing)
     first = int(np.clip(np.searchsorted(x, begin), 0, max(len(x) - _FEWEST_MARCHED, 0)))

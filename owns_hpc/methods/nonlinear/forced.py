@@ -8,26 +8,19 @@ from owns_hpc.methods.filters import FilterSchedule
 from owns_hpc.methods.near_field import NearField
 from owns_hpc.methods.step import Steps
 from owns_hpc.operators.raised_wall import WallHeight
-from owns_hpc.planning.forcing import Forcing, Roughness
+from owns_hpc.planning.forcing import Roughness
 from owns_hpc.planning.plan import Plan
 from owns_hpc.timing import Costs
 
 _DIFFERENCE = 1e-5  # the half-width of a central difference along x, over the forcing's length
 
 
-def _half_width(forcing: Forcing) -> float:
-    return _DIFFERENCE * (forcing.end - forcing.start)
-
-
 def wall_height(plan: Plan, x: float) -> WallHeight | None:
     """None where the wall is flat."""
-    forcing = plan.forcing
-    if not isinstance(forcing, Roughness) or not forcing.start < x < forcing.end:
+    if not isinstance(plan.forcing, Roughness) or not (height := plan.forcing.height(x)).any():
         return None
     assert plan.harmonics is not None
-    step = min(_half_width(forcing), (x - forcing.start) / 2, (forcing.end - x) / 2)
-    slope = (forcing.strength(x + step) - forcing.strength(x - step)) / (2 * step)
-    return WallHeight(plan.harmonics.leader, forcing.strength(x), slope)
+    return WallHeight(plan.harmonics.leader, *height)
 
 
 class UpstreamResponse:
@@ -44,6 +37,9 @@ class UpstreamResponse:
         if not field or not np.ndim(value := field(x)):
             return 0.0, 0.0
         assert plan.harmonics is not None and plan.forcing is not None
-        added, step = np.zeros((2, len(plan.harmonics.plans), np.size(value)), complex), _half_width(plan.forcing)
+        added, step = (
+            np.zeros((2, len(plan.harmonics.plans), np.size(value)), complex),
+            _DIFFERENCE * (plan.forcing.end - plan.forcing.start),
+        )
         added[:, plan.harmonics.leader] = value, (field(x + step) - field(x - step)) / (2 * step)
         return added[0], added[1]

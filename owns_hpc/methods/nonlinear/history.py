@@ -5,7 +5,6 @@ import numpy as np
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.case.warnings import coded, warning
 from owns_hpc.flow.base import VARIABLES, Profile
-from owns_hpc.methods.nonlinear.forced import wall_height
 from owns_hpc.methods.record import HarmonicTable, MarchRecord, new_row
 from owns_hpc.operators.states import component, on_faces, peak_velocity, station_norms
 from owns_hpc.planning.plan import Plan
@@ -47,6 +46,10 @@ class HarmonicHistory:
         """`upstream` is the part of the states that is not marched."""
         plan, system, states = self.plan, self.plan.system, envelopes * self.phases[:, index, None] + upstream
         profile, self.table.envelopes[index % STATIONS_KEPT] = system.profile(plan.x[index]), envelopes
+        self._watch_separation(index, profile, states)
+        if plan.forcing:
+            states[self.harmonics.leader] += plan.forcing.incident(float(plan.x[index]))
+        self.record.history.states = [envelopes[self.harmonics.leader]]  # for the error monitor
         norms, table, mean = station_norms(system, profile), self.table, states[0].real
         table.u_max[index] = [abs(peak_velocity(system, state)) for state in states]
         table.energy[index] = [norms.energy(state) ** 2 for state in states]
@@ -55,7 +58,6 @@ class HarmonicHistory:
         table.iterations[index] = iterations
         self.record.rows[index] = new_row(plan, profile, states[self.harmonics.leader], alpha)
         self.record.done = index + 1
-        self._watch_separation(index, profile, states)
         if is_root and (plan.stores(index) or (plan.stride and index == len(plan.x) - 1)):
             base = np.column_stack([profile[name][system.grid.ny :] for name in VARIABLES])
             self.record.fields[index] = np.array([*(on_faces(system, state) for state in states), base])
@@ -65,8 +67,6 @@ class HarmonicHistory:
         system, (m, n) = self.plan.system, np.transpose(self.harmonics.numbers)
         stencil, u = system.grid.stencil("centres", "centres", 1)[0], profile.fields["u"]
         shears = states.reshape(len(m), *system.shape)[:, : len(stencil), 0] @ stencil
-        if wall := wall_height(self.plan, float(self.plan.x[index])):
-            shears[wall.harmonic] += wall.value * np.ravel(u.yy)[0]
         angles = np.linspace(0, 2 * np.pi, _POINTS_A_WAVE * np.abs(n).max() + 1)
         change = (np.exp(1j * np.outer(angles, n)) @ (shears * (m == 0) * (1 + (n > 0)))).real.min()
         laminar = np.ravel(u.y)[0]

@@ -4,7 +4,7 @@ import os
 
 from setuptools import Extension, setup
 
-LEVEL = [] if "-O" in os.environ.get("CFLAGS", "") else ["-O2"]
+FLAGS = ["-ffp-contract=fast", *([] if "-O" in os.environ.get("CFLAGS", "") else ["-O2"])]
 
 setup(
     ext_modules=[
@@ -12,14 +12,17 @@ setup(
             "owns_hpc.linalg._band",
             sources=["owns_hpc/linalg/band_module.c"],
             depends=["owns_hpc/linalg/band_kernel.h"],
-            extra_compile_args=[*LEVEL, "-ffp-contract=fast"],
+            extra_compile_args=FLAGS,
             optional=True,
         ),
-        Extension(
-            "owns_hpc.operators._assembly",
-            sources=["owns_hpc/operators/assembly_module.c"],
-            extra_compile_args=LEVEL,
-            optional=True,
+        *(
+            Extension(
+                f"owns_hpc.{folder}._{name}",
+                sources=[f"owns_hpc/{folder}/{name}_module.c"],
+                extra_compile_args=FLAGS,
+                optional=True,
+            )
+            for folder, name in [("linalg", "tiles"), ("operators", "assembly"), ("flow", "boxes")]
         ),
     ]
 )

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -113,6 +113,12 @@ def _remembered(method: Any, x: float) -> Any:
     return method(x)
 
 
+@lru_cache(maxsize=512)
+def _splines_at(flow: "BaseFlow", x: float) -> tuple[tuple[float, float, float], RealArray, WallShape]:
+    """A station is sampled on several grids."""
+    return flow._scale(x), flow._coefficients(x), flow.wall(x)
+
+
 class BaseFlow(ABC):
     """A steady layer, held as splines in eta = y / scale(x). Above them the fields go on linearly."""
 
@@ -154,9 +160,9 @@ class BaseFlow(ABC):
 
     def profile(self, x: float, y: RealArray) -> Profile:
         """The flow at the heights `y` above the point `x`."""
-        scale, scale_x, scale_xx = self._scale(x)
+        (scale, scale_x, scale_xx), coefficients, wall = _splines_at(self, float(x))
         eta = y / scale
-        plain, first, second = self._evaluate(self._coefficients(x), eta)
+        plain, first, second = self._evaluate(coefficients, eta)
         rate = scale_x / scale
         eta_x, eta_xx = -rate * eta, (2 * rate**2 - scale_xx / scale) * eta
         table = (
@@ -167,9 +173,9 @@ class BaseFlow(ABC):
             (first[1] + eta_x * second - rate * first[0]) / scale,
             second / scale**2,
         )
-        fields = {name: Derivatives(*(part[k] for part in table)) for k, name in enumerate(VARIABLES)}
+        fields = {name: Derivatives(*parts) for name, *parts in zip(VARIABLES, *table, strict=True)}
         fields |= {name: Derivatives(float(plain[0, VARIABLES.index(name), 0])) for name in self._uniform}
-        return Profile(y, fields, self.wall(x), x=x)
+        return Profile(y, fields, wall, x=x)
 
     def edge(self, x: float) -> Edge:
         """The outer stream at `x`."""
@@ -184,28 +190,35 @@ class BaseFlow(ABC):
         return _remembered(self._shear, float(x))
 
     def _shear(self, x: float) -> float:
-        slope = np.ravel(self.profile(x, np.zeros(1)).fields["u"].y)[0]
+        (scale, _, _), coefficients, _ = _splines_at(self, x)
+        slope = BSpline.construct_fast(self._knots, coefficients[:, 0, 0].copy(), SPLINE_DEGREE)(0.0, 1) / scale
         return float(slope * self.thickness(x) / self.edge(x).u)
 
     def strongest_backflow(self, start: float, end: float) -> Backflow | None:
         return max((own for own in self.backflow if start <= own.x <= end), key=lambda own: own.share, default=None)
 
     def _edge(self, x: float) -> Edge:
-        u, _, w, temperature, pressure = self._coefficients(x)[-1, 0]
+        u, _, w, temperature, pressure = _splines_at(self, x)[1][-1, 0]
         state = self.gas.at(temperature, pressure / self.gas.pressure)
         diffusivity = state.viscosity / (state.density * self.reynolds)
         return Edge(float(u), float(w), float(state.sound_speed), float(diffusivity))
 
     def top(self, x: float) -> float:
         """The height up to which the splines reach."""
-        return float(self._knots[-1] * self._scale(x)[0])
+        return float(self._knots[-1] * _splines_at(self, float(x))[0][0])
 
     def _thickness(self, x: float) -> float:
-        y = np.linspace(0, self.top(x), _THICKNESS_SAMPLES)
-        profile, edge = self.profile(x, y), self.edge(x)
-        defect = np.hypot(profile["u"] - edge.u, profile["w"] - edge.w) / np.hypot(edge.u, edge.w)
+        y, edge = np.linspace(0, self.top(x), _THICKNESS_SAMPLES), self.edge(x)
+        u, _, w, *_ = (self._even_samples @ _splines_at(self, x)[1][:, 0]).T
+        defect = np.hypot(u - edge.u, w - edge.w) / np.hypot(edge.u, edge.w)
         last = min(int(np.flatnonzero(defect > _EDGE_DEFECT)[-1]), len(y) - 2)
         return float(np.interp(_EDGE_DEFECT, defect[[last + 1, last]], y[[last + 1, last]]))
+
+    @cached_property
+    def _even_samples(self) -> Any:
+        """The sparse matrix that takes a spline's coefficients to its values at those heights."""
+        eta = np.linspace(0, self._knots[-1], _THICKNESS_SAMPLES)
+        return BSpline.design_matrix(eta, self._knots, SPLINE_DEGREE, extrapolate=True)
 
     def _evaluate(self, coefficients: RealArray, eta: RealArray) -> tuple[RealArray, RealArray, RealArray]:
         """The splines and two eta-derivatives, each with only the x-derivatives that it needs."""

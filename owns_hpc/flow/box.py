@@ -10,22 +10,19 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from owns_hpc.arrays import RealArray
 from owns_hpc.errors import NumericalError
+from owns_hpc.flow.box_jacobian import PROBES, UNKNOWNS, factorised
 from owns_hpc.flow.gas import Gas, State
 
-STREAM, U, SHEAR, W, W_SHEAR, ENTHALPY, HEAT = range(7)
+STREAM, U, SHEAR, W, W_SHEAR, ENTHALPY, HEAT = range(UNKNOWNS)
 AT_EDGE = [U, W, ENTHALPY]  # each is 1 there
-_UNKNOWNS, _WALL_CONDITIONS = 7, 4
 # The wall shear falls as the square root of the distance left to separation, so near the end steps must shrink.
 _LEAST_SHEAR_KEPT = 0.8  # by one step, or it is halved
 _MOST_HALVINGS = 5  # which places separation to a few per cent of a step
 # The first guess is u = tanh(rate eta). These rates give about the wall shear of a plate and of a stagnation point.
 _PLATE_RATE, _RATE_RISE = 0.4, 0.7
-_PROBE = 1e-7  # the finite difference for the Jacobian: about the square root of the rounding error
-_PROBES = np.vstack([np.zeros(_UNKNOWNS), _PROBE * np.eye(_UNKNOWNS)])[:, None]
 _SETTLED = 1e-2  # after a change this small, a quick iteration keeps its Jacobian
 _LARGEST_CHANGE = 0.3  # of the edge values in one iteration; a larger one overshoots from a poor guess
 _LEAST_RETREAT = 1e-3  # a change is halved while it leaves a negative enthalpy, down to this
@@ -80,19 +77,27 @@ class BoxSolution:
     separation: float | None
 
 
-def _enthalpy(gas: Gas, edge: EdgeConditions, state: RealArray) -> RealArray:
-    kinetic = gas.eckert * ((edge.u * state[..., U]) ** 2 + (edge.w * state[..., W]) ** 2) / 2
-    return _outer(gas, edge).total_enthalpy * state[..., ENTHALPY] - kinetic
+def _enthalpy(gas: Gas, edge: EdgeConditions, unknowns: RealArray) -> RealArray:
+    """`unknowns` is a transposed state, or several: its first axis is the unknown."""
+    kinetic = gas.eckert * edge.u**2 / 2 * unknowns[U] ** 2
+    if edge.w:
+        kinetic += gas.eckert * edge.w**2 / 2 * unknowns[W] ** 2
+    return _outer(gas, edge).total_enthalpy * unknowns[ENTHALPY] - kinetic
 
 
-def gas_state(gas: Gas, edge: EdgeConditions, state: RealArray) -> State:
+def _gas_state(gas: Gas, edge: EdgeConditions, unknowns: RealArray) -> State:
     """The gas across the layer, which has the edge's pressure."""
-    return gas.at_enthalpy(_enthalpy(gas, edge, state), edge.pressure)
+    return gas.at_enthalpy(_enthalpy(gas, edge, unknowns), edge.pressure)
 
 
 def volume_ratio(gas: Gas, edge: EdgeConditions, state: RealArray) -> RealArray:
     """rho_e / rho."""
-    return _outer(gas, edge).density / gas_state(gas, edge, state).density
+    return _outer(gas, edge).density / _gas_state(gas, edge, state.T).density
+
+
+def at_centres(state: RealArray) -> RealArray:
+    """The means over the boxes, laid out as `PROBES` is."""
+    return np.add(state[1:].T, state[:-1].T, order="C")[:, None] / 2
 
 
 def march_layer(
@@ -126,7 +131,7 @@ def march_layer(
 
 def similar_layer(gas: Gas, edge: EdgeConditions, eta: RealArray) -> RealArray:
     """The layer with no history: Falkner-Skan-Cooke's, if the flow is slow."""
-    state = np.zeros((len(eta), _UNKNOWNS))
+    state = np.zeros((len(eta), UNKNOWNS))
     rate = _PLATE_RATE + _RATE_RISE * np.sqrt(max(edge.acceleration, 0))
     state[:, U] = state[:, W] = np.tanh(rate * eta)
     state[:, SHEAR] = state[:, W_SHEAR] = rate * (1 - state[:, U] ** 2)
@@ -142,26 +147,29 @@ def similar_layer(gas: Gas, edge: EdgeConditions, eta: RealArray) -> RealArray:
 
 
 def eta_slopes(
-    gas: Gas, edge: EdgeConditions, state: RealArray, drift: RealArray, radius_squared: RealArray | float
+    gas: Gas, edge: EdgeConditions, unknowns: RealArray, drift: RealArray, radius_squared: RealArray | float
 ) -> RealArray:
-    """d(state)/d(eta), given `drift`, which is x d(state)/dx, and the square of the radius over the wall's."""
-    stream, u, shear, w, w_shear, _, heat = (state[..., k] for k in range(_UNKNOWNS))
-    outer, local = _outer(gas, edge), gas_state(gas, edge, state)
+    """d/d(eta) of the unknowns, given `drift`, which is their x d/dx, and the square of the radius over the wall's.
+
+    The first axis of each array is the unknown.
+    """
+    stream, u, shear, w, w_shear, _, heat = unknowns
+    outer, local = _outer(gas, edge), _gas_state(gas, edge, unknowns)
     ratio, prandtl = outer.density / local.density, local.prandtl
-    chapman = local.viscosity / (ratio * outer.viscosity) * radius_squared
+    fluidity = outer.viscosity / radius_squared * ratio / local.viscosity  # one over Chapman and Rubesin's parameter
     work = (1 - 1 / prandtl) * gas.eckert / outer.total_enthalpy * (edge.u**2 * u * shear + edge.w**2 * w * w_shear)
-    u_slope, w_slope, enthalpy_slope = shear / chapman, w_shear / chapman, prandtl * (heat - work) / chapman
-    inflow = edge.spreading * stream + drift[..., STREAM]
+    u_slope, w_slope, enthalpy_slope = shear * fluidity, w_shear * fluidity, prandtl * (heat - work) * fluidity
+    inflow = edge.spreading * stream + drift[STREAM]
     slopes = [
         u,
         u_slope,
-        u * drift[..., U] - inflow * u_slope - edge.acceleration * (ratio - u**2),
+        u * drift[U] - inflow * u_slope - edge.acceleration * (ratio - u**2),
         w_slope,
-        u * drift[..., W] - inflow * w_slope,
+        u * drift[W] - inflow * w_slope,
         enthalpy_slope,
-        u * drift[..., ENTHALPY] - inflow * enthalpy_slope,
+        u * drift[ENTHALPY] - inflow * enthalpy_slope,
     ]
-    return np.stack(slopes, axis=-1)
+    return np.array(slopes)
 
 
 def wall_conditions(gas: Gas, edge: EdgeConditions) -> tuple[list[int], list[float]]:
@@ -188,35 +196,32 @@ class _Column:
         x_over_step: float = 0.0,
     ) -> None:
         self.gas, self.centre, self.node = gas, centre, node
-        self._steps, self._before, self._x_over_step = np.diff(eta)[:, None], before, x_over_step
+        self._steps, self._x_over_step = eta[1:] - eta[:-1], x_over_step
         self._share = 1.0 if before is None else 0.5  # of the new nodes in a box's centre
+        self._old = 0.0 if before is None else at_centres(before)
+        self._old_rises = 0.0 if before is None else before[1:] - before[:-1]
         self._at_wall, self._wall_values = wall_conditions(gas, node)
 
     def slopes(self, state: RealArray, probed: bool) -> RealArray:
-        """At the centres, (1, box, unknown). If `probed`, more rows follow, each with one unknown changed a little."""
-        old = state if self._before is None else self._before
-        old_mean = (old[1:] + old[:-1]) / 2
-        change = (state[1:] + state[:-1]) / 2 + _PROBES[: None if probed else 1] - old_mean
-        middle = old_mean + self._share * change
+        """At the centres, as (unknown, probe, box). Unless `probed`, there is only the probe that changes nothing."""
+        change = at_centres(state) - self._old + PROBES[:, : None if probed else 1]
+        middle = self._old + self._share * change
         with np.errstate(all="ignore"):
-            return eta_slopes(self.gas, self.centre, middle, self._x_over_step * change, self._radii(middle[0]))
+            return eta_slopes(self.gas, self.centre, middle, self._x_over_step * change, self._radii(middle[:, 0].T))
 
     def residual(self, state: RealArray, slopes: RealArray) -> RealArray:
-        old = state if self._before is None else self._before
-        inside = np.diff(self._share * state + (1 - self._share) * old, axis=0) / self._steps - slopes[0]
+        inside = (state[1:] - state[:-1] + self._old_rises) * (self._share / self._steps)[:, None] - slopes[:, 0].T
         return np.concatenate([state[0, self._at_wall] - self._wall_values, inside.ravel(), state[-1, AT_EDGE] - 1])
 
     def solver(self, slopes: RealArray) -> Callable[[RealArray], RealArray]:
         """Solves with the Jacobian, which comes from probed slopes."""
-        half = (slopes[1:] - slopes[0]).transpose(1, 2, 0) / (2 * _PROBE)
-        difference = self._share * np.eye(_UNKNOWNS) / self._steps[:, :, None]
-        return factorised(np.concatenate([-difference - half, difference - half], axis=2), self._at_wall)
+        return factorised(slopes, self._share / self._steps, self._at_wall + AT_EDGE)
 
     def _radii(self, middle: RealArray) -> RealArray | float:
         """(r / r_wall)^2 at the centres. The Jacobian leaves out how it depends on the state."""
         if not self.centre.roundness:
             return 1.0
-        heights = volume_ratio(self.gas, self.centre, middle) * self._steps[:, 0]
+        heights = volume_ratio(self.gas, self.centre, middle) * self._steps
         return 1 + 2 * self.centre.roundness * (np.cumsum(heights) - heights / 2)
 
 
@@ -244,20 +249,6 @@ def _damped_step(column: _Column, state: RealArray, change: RealArray) -> tuple[
     size = float(np.abs(change[:, AT_EDGE]).max())
     if size > _LARGEST_CHANGE:
         change = change * (_LARGEST_CHANGE / size)
-    while (_enthalpy(column.gas, column.node, state - change) <= 0).any() and size > _LEAST_RETREAT:
+    while (_enthalpy(column.gas, column.node, (state - change).T) <= 0).any() and size > _LEAST_RETREAT:
         change, size = change / 2, size / 2
     return state - change, size
-
-
-def factorised(blocks: RealArray, at_wall: list[int]) -> Callable[[RealArray], RealArray]:
-    """Solves with a Jacobian whose `blocks` tie each box's equations to the unknowns below and above it."""
-    lower, upper = _WALL_CONDITIONS + _UNKNOWNS - 1, 2 * _UNKNOWNS - 1 - _WALL_CONDITIONS
-    size, diagonal = _UNKNOWNS * (len(blocks) + 1), lower + upper
-    banded = np.zeros((size, diagonal + lower + 1))  # LAPACK's storage, transposed
-    for unknown in range(2 * _UNKNOWNS):
-        top = diagonal + _WALL_CONDITIONS - unknown
-        banded[unknown::_UNKNOWNS][: len(blocks), top : top + _UNKNOWNS] = blocks[:, :, unknown]
-    for row, column in [*enumerate(at_wall), *((size - 3 + k, size - _UNKNOWNS + j) for k, j in enumerate(AT_EDGE))]:
-        banded[column, diagonal + row - column] = 1
-    factors, pivots, _ = dgbtrf(banded.T, lower, upper, overwrite_ab=True)
-    return lambda rhs: dgbtrs(factors, lower, upper, rhs, pivots)[0]

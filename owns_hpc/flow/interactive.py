@@ -8,6 +8,7 @@ The steps along x are BDF2's, since the box scheme's centred ones ring in a bubb
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from owns_hpc.arrays import RealArray
 from owns_hpc.curves import first_crossing
 from owns_hpc.flow import box
+from owns_hpc.flow.box_jacobian import PROBES, factorised
 from owns_hpc.flow.layer import Surface, as_layer, graded_stations, heights, through_ripples
 from owns_hpc.flow.tabulated import Layer
 
@@ -118,6 +120,10 @@ class _March:
     tie: _Station | None = None  # the last station under the given pressure
     turn: _Station | None = None  # the last that follows the reference
 
+    @cached_property
+    def _steps(self) -> RealArray:
+        return np.diff(self.eta)
+
     def run(self, furthest: float) -> None:
         velocity, reference = self.surface.velocity, self.reference
         end = min(velocity.table["s"][-1], furthest)
@@ -181,37 +187,35 @@ class _March:
         return surface.conditions(x, departure + held, slope - float(surface.velocity(x, 1)) / speed)
 
     def _solved(self, x: float) -> _Station | None:
-        gas, past, steps = self.surface.gas, self.stations[:-3:-1], np.diff(self.eta)[:, None]
+        gas, past, steps = self.surface.gas, self.stations[:-3:-1], self._steps
         step = x - past[0].x
         ratio = step / (past[0].x - past[1].x) if len(past) > 1 else 0.0
         own, *weights = np.array([1 + 2 * ratio, -((1 + ratio) ** 2), ratio**2]) / ((1 + ratio) * step)
         departures = [np.log(old.speed / self.turn.speed) if self.turn else old.departure for old in past]
-        history = sum(weight * old.state for weight, old in zip(weights, past, strict=False))
+        history = box.at_centres(x * sum(weight * old.state for weight, old in zip(weights, past, strict=False)))
         earlier = float(np.dot(weights[: len(past)], departures))
         state = past[0].state + ratio * (past[0].state - past[-1].state)
         on_speed, on_thickness, thickness = self._law(x)
         departure = departures[0] + ratio * (departures[0] - departures[-1]) if on_thickness else departures[0]
-        probes = 1e-7 * np.eye(8, 7, -1)[:, None]
 
         def equations(edge: box.EdgeConditions, probes: RealArray) -> tuple[RealArray, RealArray]:
-            middle = (state[1:] + state[:-1]) / 2 + probes
-            drift = x * (own * middle + (history[1:] + history[:-1]) / 2)
-            drift[..., box.U :] *= middle[..., box.U, None] > 0
-            slopes = box.eta_slopes(gas, edge, middle, drift, 1.0)
-            (at_wall, values), inside = box.wall_conditions(gas, edge), np.diff(state, axis=0) / steps - slopes[0]
+            middle = box.at_centres(state) + probes
+            drift = x * own * middle + history
+            if middle[box.U].min() <= 0:
+                drift[box.U :] *= middle[box.U] > 0
+            slopes, (at_wall, values) = box.eta_slopes(gas, edge, middle, drift, 1.0), box.wall_conditions(gas, edge)
+            inside = (state[1:] - state[:-1]) / steps[:, None] - slopes[:, 0].T
             return np.concatenate([state[0, at_wall] - values, inside.ravel(), state[-1, box.AT_EDGE] - 1]), slopes
 
         with np.errstate(all="ignore"):
             edge = self._conditions(x, departure, own * departure + earlier)
             for _ in range(_MOST_ITERATIONS):
-                residual, slopes = equations(edge, probes)
-                half, difference = (slopes[1:] - slopes[0]).transpose(1, 2, 0) / 2e-7, np.eye(7) / steps[:, :, None]
-                blocks = np.concatenate([-difference - half, difference - half], axis=2)
-                solve = box.factorised(blocks, box.wall_conditions(gas, edge)[0])
+                residual, slopes = equations(edge, PROBES)
+                solve = factorised(slopes, 1 / steps, box.wall_conditions(gas, edge)[0] + box.AT_EDGE)
                 change, faster = -solve(residual).reshape(state.shape), 0.0
                 if on_thickness:
                     other = self._conditions(x, departure + 1e-8, own * (departure + 1e-8) + earlier)
-                    response = -solve(equations(other, probes[:1])[0] - residual).reshape(state.shape)
+                    response = -solve(equations(other, PROBES[:, :1])[0] - residual).reshape(state.shape)
                     now, moved, probed = (
                         self._thicknesses(x, conditions, state + more)[0]
                         for conditions, more in ((edge, 0), (edge, change), (other, response))
@@ -238,5 +242,5 @@ class _March:
         diffusivity = outer.viscosity / outer.density
         length = np.sqrt(diffusivity * max(x, 1e-9 * self.surface.velocity.table["s"][-1]) / self.surface.reynolds)
         defects = np.array([box.volume_ratio(gas, edge, state) - u, u * (1 - u)])
-        displacement, momentum = (defects[:, 1:] + defects[:, :-1]) @ np.diff(self.eta) * length / (2 * np.sqrt(edge.u))
+        displacement, momentum = (defects[:, 1:] + defects[:, :-1]) @ self._steps * length / (2 * np.sqrt(edge.u))
         return float(displacement), float(momentum)

@@ -9,14 +9,13 @@ from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import InputError
 from owns_hpc.linalg import _band
 from owns_hpc.linalg.lapack import BandedLU
-from owns_hpc.linalg.solver import ShiftedSolver
+from owns_hpc.linalg.solver import RESIDUAL_LIMIT, ShiftedSolver
 from owns_hpc.operators.banded import Pattern
 from owns_hpc.operators.pencil import Pencil, shifted
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-RESIDUAL_LIMIT = 1e-11  # relative. The kernel does not pivot, and a larger residual shows that it should have
 _CACHE_LINE = 64
 _SOLVE, _FACTORISE_AND_SOLVE, _TRANSPOSED = range(3)  # the kernel's jobs
 
@@ -93,24 +92,3 @@ class BandSolver(ShiftedSolver):
             pivoted = BandedLU(self.pattern, shifted(self._pencil, self._shifts[lane]))
             total += share * pivoted.solve(rhs, job == _TRANSPOSED)
         return total
-
-
-class OneShift:
-    """The factors at a single shift, by the scalar kernel, whose solution is laid out as a complex vector."""
-
-    def __init__(self, pattern: Pattern, pencil: Pencil, shift: complex) -> None:
-        self._pattern, self._pencil, self._shift = pattern, pencil, shift
-        self._problem = (1, pattern.block, pencil, pattern.first, np.array([shift], complex), np.empty(pencil.size))
-        self._pivoted: BandedLU | None = None
-        _band.factorise(*self._problem)
-
-    def solve(self, rhs: ComplexArray) -> ComplexArray:
-        if rhs.ndim == 2:
-            return np.array([self.solve(column) for column in rhs.T]).T
-        if self._pivoted is None:
-            solution, error = np.empty(len(rhs), complex), np.empty(1)
-            _band.solve(*self._problem, np.ascontiguousarray(rhs, complex), solution, error, _SOLVE)
-            if error[0] <= RESIDUAL_LIMIT**2:
-                return solution
-            self._pivoted = BandedLU(self._pattern, shifted(self._pencil, self._shift))
-        return self._pivoted.solve(rhs)

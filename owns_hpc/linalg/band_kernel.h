@@ -8,13 +8,7 @@
  * The factors outgrow the cache, so when the right-hand side is known, L is used at once and never stored.
  */
 
-#if LANES == 1 /* the compiler keeps vectors of one lane in memory */
-typedef double NAME(vector);
-#define LANE(values, lane) (values)
-#else
 typedef double NAME(vector) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
-#define LANE(values, lane) (values)[lane]
-#endif
 typedef struct { NAME(vector) re, im; } NAME(lanes);
 
 #define vector NAME(vector)
@@ -39,8 +33,8 @@ INLINE void NAME(scale)(lanes *a, const lanes *b)
 INLINE void NAME(load)(lanes *to, const number *from, int count)
 {
     for (int lane = 0; lane < LANES; lane++) {
-        LANE(to->re, lane) = from[lane < count ? lane : count - 1].re;
-        LANE(to->im, lane) = from[lane < count ? lane : count - 1].im;
+        to->re[lane] = from[lane < count ? lane : count - 1].re;
+        to->im[lane] = from[lane < count ? lane : count - 1].im;
     }
 }
 
@@ -190,7 +184,7 @@ INLINE void NAME(run_blocks)(const problem *p, int factorise, const number *rhs,
             NAME(check)(p, &alpha, unchecked, rhs, x, norms, block);
     }
     for (int lane = 0; lane < p->count; lane++)
-        errors[lane] = LANE(norms[0], lane) == 0 ? 0 : LANE(norms[0], lane) / LANE(norms[1], lane);
+        errors[lane] = norms[0][lane] == 0 ? 0 : norms[0][lane] / norms[1][lane];
 }
 
 /* x = L^-T U^-T rhs. The factors are stored by rows, so each row is spread over the unknowns that it reaches. */
@@ -236,7 +230,7 @@ INLINE void NAME(run_transposed)(const problem *p, const number *rhs, lanes *x, 
         EACH(c, 0, block) norms[0] += sum[c].re * sum[c].re + sum[c].im * sum[c].im;
     }
     for (int lane = 0; lane < p->count; lane++)
-        errors[lane] = LANE(norms[0], lane) == 0 ? 0 : LANE(norms[0], lane) / LANE(norms[1], lane);
+        errors[lane] = norms[0][lane] == 0 ? 0 : norms[0][lane] / norms[1][lane];
 }
 
 /* After factorising and solving at once, L is gone. */
@@ -256,7 +250,6 @@ static TARGET void NAME(run)(const problem *p, int job, const number *rhs, void 
 #undef lanes
 #undef INLINE
 #undef EACH
-#undef LANE
 #undef LANES
 #undef TARGET
 #undef NAME

@@ -24,22 +24,12 @@ static inline long window_start(long point, long points)
     return point < 2 ? 0 : point > points - 3 ? points - STENCIL : point - 2;
 }
 
-#define LANES 1
-#define TARGET
-#define NAME(name) scalar_##name
-#include "band_kernel.h"
-
 #define LANES 2
 #define TARGET
 #define NAME(name) portable_##name
 #include "band_kernel.h"
 
 #if defined(__x86_64__)
-#define LANES 1
-#define TARGET __attribute__((target("avx2,fma")))
-#define NAME(name) fused_##name
-#include "band_kernel.h"
-
 #define LANES 4
 #define TARGET __attribute__((target("avx2,fma")))
 #define NAME(name) avx2_##name
@@ -57,7 +47,7 @@ typedef struct {
     void (*run)(const problem *, int, const number *, void *, double *);
 } kernel;
 
-static kernel kernels[3], single = {"scalar", 1, scalar_run};
+static kernel kernels[3];
 static int kernel_count;
 
 static void find_kernels(void)
@@ -65,10 +55,8 @@ static void find_kernels(void)
     kernel_count = 0;
     kernels[kernel_count++] = (kernel){"portable", 2, portable_run};
 #if defined(__x86_64__)
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
         kernels[kernel_count++] = (kernel){"avx2", 4, avx2_run};
-        single.run = fused_run;
-    }
     if (__builtin_cpu_supports("avx512f"))
         kernels[kernel_count++] = (kernel){"avx512", 8, avx512_run};
 #endif
@@ -79,7 +67,7 @@ enum { PENCIL, FIRST, SHIFTS, FACTORS, RHS, SOLUTION, ERRORS, BUFFERS };
 /* Fills in the problem and returns its kernel, or sets an exception if the sizes disagree. */
 static const kernel *describe(problem *p, int lanes, int block, const Py_buffer *buffers, int solving)
 {
-    const kernel *chosen = lanes == 1 ? &single : NULL;
+    const kernel *chosen = NULL;
     for (int k = 0; k < kernel_count; k++)
         if (kernels[k].lanes == lanes)
             chosen = &kernels[k];

@@ -1,14 +1,16 @@
 """Eigenvalues of the local problem (B - i alpha A - alpha^2 C) q = 0, near where they are wanted."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import zdotc, zdscal, zgemv
 
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import SingularShiftError
 from owns_hpc.linalg.arnoldi import ARNOLDI_RESTARTS, ARNOLDI_TOLERANCE
-from owns_hpc.linalg.single import factors_at
+from owns_hpc.linalg.single import shift_inverse
 from owns_hpc.operators.pencil import Pencil, PencilLayout, fold
 
 _MOST_NEWTON_STEPS = 10  # convergence is quadratic, so a start that needs more was not near a mode
@@ -23,30 +25,30 @@ class Mode(NamedTuple):
     vector: ComplexArray
 
 
-def _unit(vector: ComplexArray) -> ComplexArray:
-    return vector * np.vdot(vector, vector).real ** -0.5
-
-
 def refine(layout: PencilLayout, operators: ComplexArray, start: Mode, tolerance: float = 1e-6) -> Mode | None:
+    """`newton` on stored `operators`, which are A, B and C, or a pencil."""
+    return newton(layout, partial(fold, operators) if len(operators) == 3 else lambda _: operators, start, tolerance)
+
+
+def newton(layout: PencilLayout, folded: Callable[[complex], Pencil], start: Mode, tolerance: float) -> Mode | None:
     """Newton's iteration from an approximate mode, or None if it does not settle.
 
-    `operators` is A, B and C, or a pencil. The error left is about the square of `tolerance`.
+    `folded` gives the pencil about a wavenumber. The error left is about the square of `tolerance`.
     """
     alpha, vector = start
     for _ in range(_MOST_NEWTON_STEPS):
-        pencil = fold(operators, alpha) if len(operators) == 3 else operators
         try:
-            factors = factors_at(layout, pencil, alpha)
-            for _ in range(2):
-                vector = _unit(vector)
-                previous, vector = vector, factors.solve(layout.multiply(pencil[0], vector))
+            inverse = shift_inverse(layout, folded(alpha), alpha)
+            image = inverse(previous := inverse(vector))
         except SingularShiftError:
             alpha *= 1 + _NUDGE
             continue
-        change = -1j / complex(np.vdot(previous, vector))
-        alpha += change
+        if not (overlap := zdotc(previous, image)):
+            break
+        change = -1j * zdotc(previous, previous) / overlap
+        alpha, vector = alpha + change, zdscal(zdotc(image, image).real ** -0.5, image, overwrite_x=True)
         if abs(change) <= tolerance * abs(alpha):
-            return Mode(alpha, _unit(vector))
+            return Mode(alpha, vector)
     return None
 
 
@@ -57,25 +59,34 @@ def rough_eigenpairs(
 
     This sees a whole stretch of the plane for the price of one factorisation a shift.
     """
-    factors = [factors_at(layout, pencil, shift) for shift in shifts]
-    depth = max(_LEAST_KRYLOV_DEPTH, _KRYLOV_SIZE // len(shifts))
-    basis = np.zeros((depth * len(shifts), layout.size), complex)
-    vector = start
-    for k in range(len(basis)):
-        scaled = scale * factors[k % len(shifts)].solve(layout.multiply(pencil[0], vector))
-        for _ in range(2):
-            scaled = scaled - (basis[:k] @ scaled.conj()).conj() @ basis[:k]
-        basis[k] = scaled / np.linalg.norm(scaled)
-        vector = basis[k] / scale
-    middle = len(shifts) // 2
-    images = scale[:, None] * factors[middle].solve(layout.multiply(pencil[0], basis.T / scale[:, None]))
-    values, mixtures = np.linalg.eig(basis.conj() @ images)
-    vectors = basis.T @ mixtures
-    residuals = np.linalg.norm(images @ mixtures - vectors * values, axis=0) / np.abs(values)
-    return [
-        Mode(shifts[middle] - 1j / values[k], vectors[:, k] / scale)
-        for k in np.flatnonzero(residuals < _ROUGH_RESIDUAL)
-    ]
+    inverses, middle = [shift_inverse(layout, pencil, shift) for shift in shifts], len(shifts) // 2
+    turns = [*range(len(shifts))] * max(_LEAST_KRYLOV_DEPTH, _KRYLOV_SIZE // len(shifts)) + [middle]
+    basis, parts = _krylov_space([inverses[turn] for turn in turns], start, scale)
+    # If T maps v to w at one shift, then at the middle one it maps v + i (their gap) w to w. So its images of the
+    # whole basis follow with no more solves. The first source is the start, which is not in the basis.
+    sources = np.eye(len(turns), dtype=complex)
+    sources[1:] += 1j * (np.take(shifts, turns) - shifts[middle]) * parts[:-1]
+    images = np.linalg.solve(sources.T, parts.T).T[:, 1:]
+    values, mixtures = np.linalg.eig(images[:-1])
+    good = np.abs(images[-1] @ mixtures) < _ROUGH_RESIDUAL * np.abs(values)
+    vectors = mixtures[:, good].T @ basis[:, :-1].T * (1 / scale)
+    return list(map(Mode, (shifts[middle] - 1j / values[good]).tolist(), vectors))
+
+
+def _krylov_space(
+    maps: Sequence[Callable[[ComplexArray], ComplexArray]], start: ComplexArray, scale: RealArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """Each map is applied to the last vector. Returns the scaled, orthonormal columns, and each image's parts."""
+    basis, parts = np.zeros((len(start), len(maps)), complex, "F"), np.zeros((len(maps), len(maps)), complex, "F")
+    vector, scaling, unscaling = start, scale + 0j, 1 / scale + 0j
+    for k, apply in enumerate(maps):
+        image, known = scaling * apply(vector), basis[:, :k]
+        for _ in range(2 if k else 0):
+            parts[:k, k] += (along := zgemv(1, known, image, trans=2))
+            image = zgemv(-1, known, along, 1, image, overwrite_y=True)
+        parts[k, k] = size = zdotc(image, image).real ** 0.5
+        vector = np.multiply(image, 1 / (size or 1), out=basis[:, k]) * unscaling
+    return basis, parts
 
 
 def nearest_modes(layout: PencilLayout, pencil: Pencil, shift: complex, count: int, use_slepc: bool) -> list[Mode]:
@@ -92,8 +103,7 @@ def nearest_modes(layout: PencilLayout, pencil: Pencil, shift: complex, count: i
 def _arpack(layout: PencilLayout, pencil: Pencil, shift: complex, count: int) -> list[Mode]:
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-    factors = factors_at(layout, pencil, shift)
-    inverse = LinearOperator((layout.size,) * 2, lambda q: factors.solve(layout.multiply(pencil[0], q)), dtype=complex)
+    inverse = LinearOperator((layout.size,) * 2, shift_inverse(layout, pencil, shift), dtype=complex)
     try:
         values, vectors = eigs(
             inverse, count, v0=np.ones(layout.size, complex), tol=ARNOLDI_TOLERANCE, maxiter=ARNOLDI_RESTARTS

@@ -16,6 +16,7 @@ from owns_hpc.operators.pencil import Pencil, PencilLayout
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+RESIDUAL_LIMIT = 1e-11  # relative. The C kernels do not pivot, and a larger residual shows that they should have
 # Imported on demand, so that a march pays only for the libraries that it uses.
 _CLASSES = {"mumps": "MumpsSolver", "lapack": "LapackSolver", "band": "BandSolver"}
 _NO_KERNEL = "the band kernel was not compiled, so this runs on {}. Install gcc and reinstall owns_hpc."

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
-from math import prod
+from itertools import accumulate, pairwise
+from math import hypot, prod
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline, PPoly
 
 from owns_hpc.arrays import ComplexArray, RealArray
@@ -62,17 +62,26 @@ class Track:
     def _integral(self) -> PPoly:
         return self._spline.antiderivative()
 
+    def without_shapes(self) -> "Track":
+        """It keeps the splines and the growth that have been worked out."""
+        bare = Track(self.x, self.alphas)
+        vars(bare).update(vars(self), eigenpairs=())
+        return bare
+
     def alpha(self, x: RealArray | float) -> ComplexArray:
-        return self._spline(np.clip(x, self.x[0], self.x[-1]))
+        return self._spline(self._inside(x))
+
+    def _inside(self, x: RealArray | float) -> RealArray:
+        return np.minimum(np.maximum(x, self.x[0]), self.x[-1])
 
     def slope(self, x: RealArray) -> ComplexArray:
-        inside = np.clip(x, self.x[0], self.x[-1])
+        inside = self._inside(x)
         return np.where(inside == x, self._spline(inside, 1), 0)
 
     def phase(self, x: RealArray) -> ComplexArray:
         """The integral of alpha from x[0]."""
-        inside = np.clip(x, self.x[0], self.x[-1])
-        integral = self._integral(inside) + (x - inside) * self.alpha(x)
+        inside = self._inside(x)
+        integral = self._integral(inside) + (x - inside) * np.where(x < inside, self.alphas[0], self.alphas[-1])
         return integral - integral[0]
 
     def passes_through(self, x: float, alpha: complex, within: float = 1e-4) -> bool:
@@ -80,7 +89,7 @@ class Track:
 
     def nearest(self, x: float, preferred: RealArray | None = None) -> float:
         """The tracked station that is nearest to x, from among `preferred` if it has any of those."""
-        shared = self.x if preferred is None else self.x[np.isin(self.x, preferred)]
+        shared = self.x if preferred is None else self.x[(self.x[:, None] == preferred).any(axis=1)]
         places = shared if len(shared) else self.x
         return float(places[np.abs(places - x).argmin()])
 
@@ -158,23 +167,25 @@ class Continuation:
     def follow_while_alive(self, start: Eigenpair) -> Track:
         """Track a mode only from ahead of its neutral point until it has died."""
 
-        def growth(path: list[Eigenpair]) -> tuple[RealArray, RealArray, bool]:
-            x, rates = np.array([(pair.x, -pair.mode.alpha.imag) for pair in path]).T
-            fading = len(path) > 2 and rates[-1] < 0 and rates[-1] * x[-1] ** 0.5 < rates[-2] * x[-2] ** 0.5
-            return x, cumulative_trapezoid(rates, x, initial=0), fading
+        def logs_along(path: list[Eigenpair]) -> list[float]:
+            steps = ((one.x - two.x) * (one.mode.alpha + two.mode.alpha).imag / 2 for one, two in pairwise(path))
+            return list(accumulate(steps, initial=0.0))
+
+        def is_fading(path: list[Eigenpair]) -> bool:
+            decay = [pair.mode.alpha.imag * pair.x**0.5 for pair in path[-2:]]
+            return len(path) > 2 and decay[1] > max(decay[0], 0)
 
         def is_ahead(path: list[Eigenpair]) -> bool:
-            x, logs, fading = growth(path)
-            rise = logs[-1] - logs.min()
+            logs = logs_along(path)
+            rise = logs[-1] - (lowest := min(logs))
             return (
-                (rise > _LEAD_MARGIN * LEAD_IN and fading)
+                (rise > _LEAD_MARGIN * LEAD_IN and is_fading(path))
                 or rise > _DEEPEST_LEAD
-                or x[-1] < x[logs.argmin()] / _LONGEST_LEAD
+                or path[-1].x < path[logs.index(lowest)].x / _LONGEST_LEAD
             )
 
         def is_dead(path: list[Eigenpair]) -> bool:
-            _, logs, fading = growth(path)
-            return fading and logs[-1] < min(logs[:-1].min(), logs.max() - LEAD_IN)
+            return is_fading(path) and (logs := logs_along(path))[-1] < min(*logs[:-1], max(logs) - LEAD_IN)
 
         backward = self.walk([start], self.stations[self.stations < start.x][::-1], is_ahead)
         return Track.of(self.walk(backward[::-1], self.stations[self.stations > start.x], is_dead))
@@ -203,7 +214,7 @@ class Continuation:
         problem = self.locate(x)
         shape = problem.adopt(path[-1].mode.vector, path[-1].heights)
         found = problem.refine(Mode(complex(alpha), shape))
-        size, strict = np.hypot(abs(alpha), problem.beta), halvings > 0
+        size, strict = hypot(abs(alpha), problem.beta), halvings > 0
         if found is not None and not self._is_of_layer(problem, found, path[-1].mode.alpha):
             if not (self._persistent and path[-1].mode.alpha.imag < 0):
                 return False

@@ -1,14 +1,16 @@
 """Telling Tollmien-Schlichting waves, crossflow waves, Görtler vortices and Mack modes apart."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from owns_hpc.flow.base import Derivatives
-from owns_hpc.linalg.eigen import Mode, refine
+from owns_hpc.linalg.eigen import Mode, newton
 from owns_hpc.modes.branch import unstable_intervals
 from owns_hpc.modes.continuation import Locator, Track
-from owns_hpc.modes.local import LocalProblem
+from owns_hpc.modes.local import ROUGH_TOLERANCE, LocalProblem
+from owns_hpc.operators.pencil import Pencil
 
 # Angles between the wave vector and the outer streamline. Between these two, either mechanism may drive a wave.
 _STREAMWISE_ANGLE, _CROSSFLOW_ANGLE = np.radians(45), np.radians(82)
@@ -17,7 +19,6 @@ _STREAMWISE_ANGLE, _CROSSFLOW_ANGLE = np.radians(45), np.radians(82)
 _TRAPPED_PHASE = 1.0
 _CROSSFLOW_STEPS = 6  # in which the crossflow is taken away, short enough for the mode to be followed
 _PHASE_SAMPLES = 60  # heights across the layer, over which the trapped sound's phase is summed
-_ROUGH_TOLERANCE = 1e-3  # of Newton's iteration, where only the sign of the growth is wanted
 
 
 def families_of(locate: Locator, track: Track) -> tuple[str, ...]:
@@ -52,12 +53,16 @@ def _needs_crossflow(problem: LocalProblem, mode: Mode) -> bool:
     parts = np.array([[getattr(profile.fields[name], part) for part in ("value", "y", "yy")] for name in "uw"])
     parts -= np.multiply.outer(across, np.tensordot(across, parts, 1))
     streamwise = {name: Derivatives(own[0], y=own[1], yy=own[2]) for name, own in zip("uw", parts, strict=True)}
-    operators = problem.system.operators(replace(profile, fields=profile.fields | streamwise))
+    without = replace(profile, fields=profile.fields | streamwise)
+
+    def between(share: float, alpha: complex) -> Pencil:
+        return (1 - share) * problem.folded(alpha) + share * problem.system.folded(without, alpha)
+
     found, slope = problem.refine(mode), 0j
     for share in np.linspace(0, 1, _CROSSFLOW_STEPS + 1)[1:]:
         if found is None or found.alpha.imag > 0:
             break
-        last, between = found, (1 - share) * problem.operators + share * operators
-        found = refine(problem.system.pattern, between, Mode(last.alpha + slope, last.vector), _ROUGH_TOLERANCE)
+        last, guess = found, Mode(found.alpha + slope, found.vector)
+        found = newton(problem.system.pattern, partial(between, share), guess, ROUGH_TOLERANCE)
         slope = found.alpha - last.alpha if found else 0j
     return found is None or found.alpha.imag > 0

@@ -1,5 +1,7 @@
 """The nested grids on which modes are sought. They depend on the layer and not on the wave, so waves share them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from owns_hpc.arrays import RealArray
@@ -19,6 +21,7 @@ _FAST_SHIFT = 0.5  # the most that y_half moves outwards, in thicknesses
 _FAST_MACH = 4  # it has done so by this Mach number
 _SHARP_R_DELTA = 2000  # above it, the thinning critical layer needs more points
 _SHARP_EDGE_MACH = 3.5  # above it the points rise in proportion, since the layer's edge grows thin
+_KEPT_GRIDS = 2048  # every level at every tracked station
 MACK_MACH = 2  # Mack modes need a faster edge than this
 
 
@@ -32,13 +35,17 @@ class NestedGrids:
         self.cold = is_cold(flow, float(stations[-1]))
         sharpness = max(1, self.mach / _SHARP_EDGE_MACH) * reynolds_sharpness(flow, stations[-1])
         self._points = _FEWEST_POINTS * sharpness
+        self.grid = lru_cache(_KEPT_GRIDS)(self._grid)
 
-    def grid(self, x: float, level: int, contour: bool = False) -> Grid:
+    def _grid(self, x: float, level: int, contour: bool = False) -> Grid:
         """Slow flows and cold walls need their points at the wall, and fast flows further out."""
         size = _rounded(self.flow.thickness(x))
         share = COLD_HALF if self.cold else _SLOW_HALF + outward_shift(self.mach)
         contour_from = _rounded(max(self.flow.top(x), _UNIFORM_HEIGHT * size)) if contour else 0.0
-        return Grid(int(self._points * LEVEL_RATIO**level), share * size, _HEIGHT * size, contour_from)
+        return _shared_grid(int(self._points * LEVEL_RATIO**level), share * size, _HEIGHT * size, contour_from)
+
+
+_shared_grid = lru_cache(256)(Grid)  # a grid keeps its points, so equal ones should be one
 
 
 def outward_shift(mach: float) -> float:

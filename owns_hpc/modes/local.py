@@ -1,13 +1,15 @@
 """The parallel stability problem at one station, and the tests that tell its modes apart."""
 
-from functools import cached_property
+from functools import cached_property, partial
+from math import hypot
 
 import numpy as np
+from scipy.linalg.blas import zdotc
 
 from owns_hpc.arrays import ComplexArray, RealArray
-from owns_hpc.flow.base import SEPARATING_SHEAR, BaseFlow
-from owns_hpc.linalg.eigen import Mode, refine, rough_eigenpairs
-from owns_hpc.operators.pencil import fold
+from owns_hpc.flow.base import SEPARATING_SHEAR, BaseFlow, Profile
+from owns_hpc.linalg.eigen import Mode, newton, rough_eigenpairs
+from owns_hpc.operators.pencil import Pencil
 from owns_hpc.operators.states import resample
 from owns_hpc.operators.system import System, Wave
 
@@ -27,41 +29,51 @@ _UPPER_DOMAIN = 0.6  # the share of the domain's height above which a discrete m
 _MOST_REMNANT = 0.05  # what it may have left there of its pressure, and its largest free-stream content
 
 
+class _Site:
+    """What is the same for every wave at one station of one grid."""
+
+    def __init__(self, system: System, profile: Profile, x: float) -> None:
+        flow, y = system.flow, system.grid.centres
+        self.thickness, self.edge, self.h3 = flow.thickness(x), flow.edge(x), float(flow.h3(x))
+        self.heights = system.heights() / self.thickness
+        weights = system.flux_weights(profile).reshape(system.shape)
+        weights[0] = weights[1]
+        self.scale = np.sqrt(weights / (1 + (self.heights / _FAR) ** 2)).ravel()
+        self.first_far = int(y.searchsorted(_FAR * self.thickness, "right"))
+        stream = profile.state(flow.gas, -1)
+        self.stream = float(stream.density), float(stream.temperature), float(stream.compression_heating)
+
+
 class LocalProblem:
-    """Local stability theory at `x`."""
+    """Local stability theory at `x`.
+
+    `heights` are those of the unknowns, in layer thicknesses. `scale` has the weights for comparing shapes: energy,
+    with the stream far above the layer played down.
+    """
 
     def __init__(self, system: System, x: float) -> None:
         self.system, self.x = system, x
         self.profile = system.profile(x, parallel=True)
-        self.operators = system.operators(self.profile)
-        self.thickness = system.flow.thickness(x)
-        self.edge, self.beta = system.flow.edge(x), float(system.beta(x))
+        if (site := self.profile.derived.get(_Site)) is None:
+            site = self.profile.derived[_Site] = _Site(system, self.profile, x)
+        self._site: _Site = site
+        self.thickness, self.edge, self.beta = site.thickness, site.edge, system.wave.beta / site.h3
+        self.heights, self.scale = site.heights, site.scale
 
-    @cached_property
-    def heights(self) -> RealArray:
-        """The height of each unknown, in layer thicknesses."""
-        return self.system.heights() / self.thickness
-
-    @cached_property
-    def scale(self) -> RealArray:
-        """Weights for comparing shapes: energy, with the stream far above the layer played down."""
-        if LocalProblem not in self.profile.derived:
-            weights = self.system.flux_weights(self.profile).reshape(self.system.shape).copy()
-            weights[0] = weights[1]
-            self.profile.derived[LocalProblem] = np.sqrt(weights / (1 + (self.heights / _FAR) ** 2)).ravel()
-        return self.profile.derived[LocalProblem]
+    def folded(self, alpha: complex) -> Pencil:
+        """The pencil, with C folded about a wavenumber."""
+        return self.system.folded(self.profile, alpha)
 
     def refine(self, start: Mode, tolerance: float = NEWTON_TOLERANCE) -> Mode | None:
-        return refine(self.system.pattern, self.operators, start, tolerance)
+        return newton(self.system.pattern, self.folded, start, tolerance)
 
     def any_shape(self) -> ComplexArray:
         """A vector with some of every mode of the layer in it."""
-        inside = np.exp(-(self.heights**2))
-        return (inside * np.exp(1j * self.heights * np.arange(1, inside.shape[1] + 1))).ravel()
+        return np.exp(self.heights * (1j * np.arange(1, self.heights.shape[1] + 1) - self.heights)).ravel()
 
     def rough_modes(self, shifts: list[complex], about: complex | None = None) -> list[Mode]:
         """Rough modes near the shifts, with C folded about `about` or the middle shift."""
-        pencil = fold(self.operators, shifts[len(shifts) // 2] if about is None else about)
+        pencil = self.folded(shifts[len(shifts) // 2] if about is None else about)
         return rough_eigenpairs(self.system.pattern, pencil, shifts, self.any_shape(), self.scale)
 
     def adopt(self, vector: ComplexArray, heights: RealArray) -> ComplexArray:
@@ -71,24 +83,22 @@ class LocalProblem:
     def correlation(self, first: ComplexArray, second: ComplexArray) -> float:
         """The cosine of the angle between two shapes."""
         first, second = self.scale * first, self.scale * second
-        return float(abs(np.vdot(first, second)) / (np.vdot(first, first).real * np.vdot(second, second).real) ** 0.5)
+        return float(abs(zdotc(first, second)) / ((zdotc(first, first) * zdotc(second, second)).real ** 0.5 or np.inf))
 
     def free_stream_content(self, mode: Mode) -> float:
         """The largest vorticity or entropy outside the layer, over the largest inside.
 
         It is small for a mode of the layer, and of order one on those continuous branches.
         """
-        fields = dict(zip(self.system.variables, mode.vector.reshape(self.system.shape).T, strict=True))
-        y, gas = self.system.grid.centres, self.system.flow.gas
-        edge = int(y.searchsorted(min(_FAR * self.thickness, y[-3]), "right"))
-        stream = self.profile.state(gas, -1)
-        outer, pressure = stream.temperature, fields["p"][edge:] / stream.density
+        fields, edge = mode.vector.reshape(self.system.shape), min(self._site.first_far, self.system.grid.ny - 2)
+        density, temperature, heating = self._site.stream
         intrinsic = mode.alpha * self.edge.u + self.beta * self.edge.w - self.system.wave.omega
-        # What is left of u and T once the part that belongs to sound is taken away.
-        vortical = np.abs(fields["u"][edge:] + mode.alpha / (intrinsic or 1e-300) * pressure).max()
-        entropic = np.abs(fields["T"][edge:] - stream.compression_heating * fields["p"][edge:]).max() / outer
-        inside = max(np.abs(fields["u"][:edge]).max(), np.abs(fields["T"][:edge]).max() / outer)
-        return float(max(vortical, entropic) / inside)
+        # Outside, what is left of u and T once the part that belongs to sound is taken away.
+        u, heat, pressure = fields[:, 0].copy(), fields[:, -2] * (1 / temperature), fields[edge:, -1]
+        u[edge:] += mode.alpha / (intrinsic or 1e-300) / density * pressure
+        heat[edge:] -= heating / temperature * pressure
+        inside, outside = np.maximum.reduceat(np.maximum(np.abs(u), np.abs(heat)), (0, edge))
+        return float(outside / inside)
 
     def decay_rate(self, alpha: complex) -> float:
         """How fast an inviscid wave of this wavenumber dies away with height in the free stream."""
@@ -101,8 +111,8 @@ class LocalProblem:
 
         A grid turns each of those continuous branches into many eigenvalues, and some of them seem to grow.
         """
-        pressure, outside = np.abs(mode.vector.reshape(self.system.shape)[:, -1]), self.heights[:, -1] > _FAR
-        is_sound = pressure[outside].max(initial=0) > _MOST_OUTER_PRESSURE * pressure[~outside].max()
+        pressure, far = np.abs(mode.vector.reshape(self.system.shape)[:, -1]), self._site.first_far
+        is_sound = pressure[far:].max(initial=0) > _MOST_OUTER_PRESSURE * pressure[:far].max()
         if self.system.grid.contour_from:
             wave, edge = self.system.wave, self.edge
             intrinsic = (mode.alpha * edge.u + self.beta * edge.w - wave.omega) / edge.sound_speed
@@ -135,26 +145,28 @@ class LocalProblem:
 
     def relative_growth(self, alpha: complex) -> float:
         """The growth rate over the real wavenumber."""
-        return float(-alpha.imag / np.hypot(alpha.real, self.beta))
+        return -alpha.imag / (hypot(alpha.real, self.beta) or 1e-300)
 
     @property
     def is_separating(self) -> bool:
         return self.system.flow.shear(self.x) < SEPARATING_SHEAR
 
-    def travels_downstream(self, mode: Mode, operators: ComplexArray | None = None) -> bool:
+    def travels_downstream(self, mode: Mode, pencil: Pencil | None = None) -> bool:
         """Briggs' test: follow alpha as omega gains an imaginary part, and see which side it ends on.
 
-        `operators` are those that the mode belongs to, if not this problem's own.
+        `pencil` is the one that the mode belongs to, if not this problem's own.
         """
-        operators = self.operators if operators is None else operators
+
+        def raised(rise: float, alpha: complex) -> Pencil:
+            own = self.folded(alpha) if pencil is None else pencil.copy()
+            own[1] += 1j * rise * self._frequency_slope
+            return own
+
         unit = np.hypot(mode.alpha.real, self.beta) * np.hypot(self.edge.u, self.edge.w)
-        slope = self._frequency_slope
         previous, current, earlier, last = mode, mode, 0.0, 0.0
         for rise in unit * np.array(_BRIGGS_RISES):
-            raised = operators.copy()
-            raised[1] += 1j * rise * slope
             guess = current.alpha + (current.alpha - previous.alpha) * (rise - last) / (last - earlier or 1)
-            found = refine(self.system.pattern, raised, Mode(guess, current.vector), ROUGH_TOLERANCE)
+            found = newton(self.system.pattern, partial(raised, rise), Mode(guess, current.vector), ROUGH_TOLERANCE)
             if found is None:
                 break
             if found.alpha.imag > max(current.alpha.imag, 0):

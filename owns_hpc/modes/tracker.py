@@ -5,7 +5,7 @@ neighbouring wave. A branch that one route loses, the other usually finds.
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -41,6 +41,8 @@ _MOST_SHORTFALL = 20  # the error over the tolerance that one jump in level may 
 _JUDGED_SHARES = (0.3, 0.8)  # of the way through a mode's growth, where the grid's error is sampled
 _LEAST_SIZE = 0.1  # of beta: the scale on which eigenvalues are compared where alpha is near 0
 _SAME_N = 0.02  # two tracks of one mode may differ by this in N, through their grids
+_KEPT_SYSTEMS = 64  # a wave's own grids, and those of the neighbour that lends it a mode
+_KEPT_SEARCHES = 256  # those of one round of scans, some of which are then followed
 
 
 class ModeTracker:
@@ -50,17 +52,22 @@ class ModeTracker:
         self.flow, self.stations, self.tolerance = flow, stations, tolerance
         self.grids = NestedGrids(flow, stations)
         self._search_level = _COLD_LEVEL * self.grids.cold
+        self._system = lru_cache(_KEPT_SYSTEMS)(partial(System, flow, fading=True, revisited=True))
+        self._searched = lru_cache(_KEPT_SEARCHES)(self._search)
+        self._ends_of_growth: dict[tuple[Wave, float, int], float] = {}
 
     def problem(self, wave: Wave, level: int, x: float) -> LocalProblem:
         """In a supersonic stream the normal is a complex contour, so that no sound echoes from the top."""
-        grid = self.grids.grid(x, level, contour=self.grids.supersonic and bool(wave.omega))
-        return LocalProblem(System(self.flow, wave, grid, fading=True, revisited=True), x)
+        return LocalProblem(self._system(wave, self.grids.grid(x, level, self.grids.supersonic and bool(wave.omega))), x)
 
     def continuation(self, wave: Wave, level: int) -> Continuation:
         return Continuation(partial(self.problem, wave, level), self.stations, closeness=_CLOSENESS, persistent=True)
 
     def search(self, wave: Wave, x: float) -> list[Eigenpair]:
         """The unstable modes at a station, or else the least damped. It needs no guess."""
+        return list(self._searched(wave, x))
+
+    def _search(self, wave: Wave, x: float) -> list[Eigenpair]:
         problem = self.problem(wave, self._search_level, x)
         return [Eigenpair(x, mode, problem.heights) for mode in discrete_modes(problem)]
 
@@ -136,9 +143,11 @@ class ModeTracker:
 
     def end_of_growth(self, wave: Wave, x: float, way: int) -> float:
         """The nearest station upstream (-1) or downstream (1) at which a scan finds no growth, or else the last."""
-        beyond = self.stations[way * (self.stations - x) > 0][::way].tolist()
-        stable = (place for place in beyond if all(seed.mode.alpha.imag > 0 for seed in self.search(wave, place)))
-        return float(next(stable, self.stations[::way][-1]))
+        if (wave, x, way) not in self._ends_of_growth:
+            beyond = self.stations[way * (self.stations - x) > 0][::way].tolist()
+            stable = (place for place in beyond if all(seed.mode.alpha.imag > 0 for seed in self.search(wave, place)))
+            self._ends_of_growth[wave, x, way] = float(next(stable, self.stations[::way][-1]))
+        return self._ends_of_growth[wave, x, way]
 
     def eigenpair(self, branch: ModeBranch, x: float) -> Eigenpair | None:
         """The branch's mode, with its shape, at the tracked station that is nearest to x."""
@@ -207,7 +216,7 @@ class ModeTracker:
             return None
         track, level, error = best
         families = families_of(partial(self.problem, wave, level), track)
-        return ModeBranch(wave, Track(track.x, track.alphas), families, level, error)
+        return ModeBranch(wave, track.without_shapes(), families, level, error)
 
     def _grid_error(self, wave: Wave, level: int, track: Track) -> float:
         """The error in N, from the growth rate on a finer grid at two stations."""

@@ -164,4 +164,4 @@ class Mesh:
         return rows.reshape(ny, block, -1)
 
 
-shared_mesh = lru_cache(maxsize=32)(Mesh)
+shared_mesh = lru_cache(maxsize=96)(Mesh)

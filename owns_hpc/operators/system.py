@@ -47,8 +47,8 @@ class System:
     revisited: bool = False  # a study will use its stations again, so they are worth keeping
 
     @cached_property
-    def _factors(self) -> dict[tuple[Term, ...], ComplexArray]:
-        """What the wave makes of each term's derivatives in time and along the span."""
+    def _weights(self) -> dict[tuple[Term, ...], tuple["_Routes", ComplexArray]]:
+        """What `_routed` has worked out."""
         return {}
 
     @cached_property
@@ -89,6 +89,10 @@ class System:
         """A, B and C, stacked."""
         return self._discretise(profile, _A_B_C)
 
+    def folded(self, profile: Profile, alpha: complex) -> Pencil:
+        """`fold` of the `operators`, which is quicker made at once."""
+        return self._discretise(profile, np.array([[1, 0, -2j * alpha, 1], [0, 1, alpha**2, 0]]))
+
     def pencil(self, profile: Profile, alpha: complex, alpha_slope: complex = 0) -> Pencil:
         """The pencil that is marched: `operators` folded about alpha(x), and with them one mixed viscous term.
 
@@ -100,11 +104,11 @@ class System:
 
     def frequency_slope(self, profile: Profile) -> ComplexArray:
         """The derivative of B with respect to omega."""
-        coefficients = np.zeros((len(self.mesh.slots), self.grid.ny), complex)
-        for (equation, variable, derivative), values in zip(*self.mesh.terms(profile), strict=True):
-            if derivative == "t":
-                coefficients[self.mesh.slots[equation, variable, 0]] += 1j * values
-        return self.mesh.expand(coefficients)
+        names, values = self.mesh.terms(profile)
+        routes = self._routed(names)[0]
+        slope = self._spread(routes, values, 1j * routes.in_time[None])[0]
+        slope[0] = 0
+        return slope
 
     def heights(self) -> RealArray:
         """The height of each unknown, (n_y, m)."""
@@ -128,29 +132,36 @@ class System:
 
     def _discretise(self, profile: Profile, mixing: ComplexArray) -> ComplexArray:
         """The combinations that the rows of `mixing` give of: A without the folded term, B, C, and that term."""
-        mesh = self.mesh
-        names, values = mesh.terms(profile)
-        routes = _routes(mesh, names)
-        if names not in self._factors:
-            in_time, in_span = (-1j * self.wave.omega) ** routes.in_time, (1j * self.wave.beta) ** routes.in_span
-            self._factors[names] = routes.sign * in_time * in_span
-        weights = mixing.take(routes.part, axis=1) * self._factors[names]
-        matrices = np.empty((len(mixing), *mesh.wall_rows.shape), complex)
-        if _assembly and not (self.sponge or self.grid.contour_from):
-            _assembly.assemble(*self.shape, values, weights, routes.order, routes.slots, mesh.slot_stencils, matrices)
-        else:
+        names, values = self.mesh.terms(profile)
+        routes, weights = self._routed(names)
+        if self.sponge:
             values = values.astype(complex)
-            if self.sponge:
-                values[routes.order[routes.in_time > 0]] *= 1 + 1j * self._damping(
-                    self.sponge, profile.x, names, routes
-                )
-            for matrix, own in zip(matrices, weights, strict=True):
-                routes.gather.data[:] = own
-                matrix[:] = mesh.expand(routes.gather @ values)
+            values[routes.order[routes.in_time > 0]] *= 1 + 1j * self._damping(self.sponge, profile.x, names, routes)
+        matrices = self._spread(routes, values, mixing.dot(weights))
         if self.absorbing:
             v, block = self.variables.index("v"), self.shape[1]
             matrices[:, 2:-2, v, v::block] -= mixing[:, 1, None, None] * absorption(self.grid, profile, self.flow.gas)
-        matrices[:, 0] = mixing[:, 1, None, None] * mesh.wall_rows[0]
+        np.multiply(mixing[:, 1, None, None], self.mesh.wall_rows[0], out=matrices[:, 0])
+        return matrices
+
+    def _routed(self, names: tuple[Term, ...]) -> tuple["_Routes", ComplexArray]:
+        """The terms' routes, and each one's weight in the four parts, from its derivatives in time and span."""
+        if (found := self._weights.get(names)) is None:
+            routes = _routes(self.mesh, names)
+            factors = routes.sign * (-1j * self.wave.omega) ** routes.in_time * (1j * self.wave.beta) ** routes.in_span
+            found = self._weights[names] = routes, (routes.part == np.arange(4)[:, None]) * factors
+        return found
+
+    def _spread(self, routes: "_Routes", values: RealArray, weights: ComplexArray) -> ComplexArray:
+        """A matrix for each row of the terms' weights. Its rows at the wall mean nothing."""
+        mesh = self.mesh
+        matrices = np.empty((len(weights), *mesh.wall_rows.shape), complex)
+        if _assembly:
+            _assembly.assemble(*self.shape, values, weights, routes.order, routes.slots, mesh.slot_stencils, matrices)
+            return matrices
+        for matrix, own in zip(matrices, weights, strict=True):
+            routes.gather.data[:] = own
+            matrix[:] = mesh.expand(routes.gather @ values.astype(complex))
         return matrices
 
 

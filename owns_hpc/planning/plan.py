@@ -18,7 +18,6 @@ from owns_hpc.linalg.sharing.ranks import on_root
 from owns_hpc.modes.continuation import Track
 from owns_hpc.modes.local import LocalProblem
 from owns_hpc.modes.trapped import parabolic_step_floor
-from owns_hpc.operators.pencil import fold
 from owns_hpc.operators.states import peak_velocity
 from owns_hpc.operators.system import System
 from owns_hpc.planning.forcing import Forcing, make_forcing
@@ -249,7 +248,7 @@ def inlet_state(case: Case, system: System, reference: ReferenceMode, x: float, 
 def _eigenmode(problem: LocalProblem, track: Track, use_slepc: bool) -> Mode:
     """The tracked mode on the marching grid, by shift-invert."""
     guess = track.guess(problem)
-    pencil, shift = fold(problem.operators, guess.alpha), guess.alpha * (1 + _SHIFT_OFFSET)
+    pencil, shift = problem.folded(guess.alpha), guess.alpha * (1 + _SHIFT_OFFSET)
     for count in _MODE_COUNTS:
         modes = nearest_modes(problem.system.pattern, pencil, shift, count, use_slepc)
         best = max(modes, key=lambda mode: problem.correlation(mode.vector, guess.vector), default=guess)

@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
 
     def share(self, family: str) -> RealArray:
         own = self.shares or {self.family: self.n_factor}
-        return own.get(family, np.zeros(len(self.n_factor)))
+        return own[family] if family in own else np.zeros(len(self.n_factor))
 
 
 @dataclass(repr=False)
@@ -177,8 +177,11 @@ def growing_families(sweep: Sweep) -> list[str]:
 
 def envelope_and_leaders(sweep: Sweep, family: str | None = None) -> tuple[RealArray, RealArray]:
     """An envelope, and at each station the wave that sets it, or -1 where nothing has grown."""
-    own = [(item.share(family) if family else item.n_factor) * item.trusted for item in ordered_outcomes(sweep)]
-    curves = np.nan_to_num(np.vstack([np.zeros(len(sweep.x)), *own]))
+    curves = np.zeros((1 + len(sweep.waves), len(sweep.x)))
+    for row, item in enumerate(ordered_outcomes(sweep), 1):
+        if item.trusted and (not family or family in (item.shares or [item.family])):
+            curves[row] = item.share(family) if family else item.n_factor
+    curves = np.fmax(curves, 0)
     return curves.max(axis=0), curves.argmax(axis=0) - 1
 
 

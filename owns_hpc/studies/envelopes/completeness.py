@@ -3,11 +3,12 @@
 import numpy as np
 
 from owns_hpc.arrays import RealArray
-from owns_hpc.case.families import critical_n
+from owns_hpc.case.families import FAMILIES, critical_n
 from owns_hpc.case.warnings import INCOMPLETE, warning
 from owns_hpc.curves import first_crossing
 from owns_hpc.modes.branch import ModeBranch
 from owns_hpc.results.sweep import Outcome, Sweep, WaveKey, shifted_transition, wave_name
+from owns_hpc.studies.envelopes.curves import local_growth
 from owns_hpc.studies.envelopes.one_wave import counted_warnings
 from owns_hpc.studies.envelopes.ridges import Ridges
 from owns_hpc.studies.envelopes.wave_search import MOST_WAVES, WaveSearch
@@ -72,11 +73,12 @@ def _why_not_trusted(outcome: Outcome) -> str:
 def _gaps(search: WaveSearch, sweep: Sweep, local: Sweep) -> list[tuple[WaveKey, str, RealArray, str]]:
     """Each wave that is not known whole, with its family, a generous guess at its N-factor, and the cause."""
     x, flow, gaps = sweep.x, search.tracker.flow, []
+    envelopes = {family: (sweep.envelope(family), local.envelope(family)) for family in FAMILIES}
     for key, branches in search.branches.items():
         for branch in branches:
             # A march gains more or less than local theory does, as the envelopes of its family show.
-            marched, known = sweep.envelope(branch.family), local.envelope(branch.family)
-            curve = np.nan_to_num(search.marcher.local(branch).n_factor)
+            marched, known = envelopes[branch.family]
+            curve = np.nan_to_num(local_growth(branch.track, x))
             likely = curve * np.where(marched > 0, marched / np.maximum(known, 1e-9), 1)
             if (outcome := sweep.outcomes.get(key)) and not outcome.trusted:
                 curve = likely = np.maximum(curve, likely)

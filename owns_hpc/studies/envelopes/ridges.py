@@ -1,6 +1,7 @@
 """The waves that a search has tried by one method, and those that its ridges call for next."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Ridges:
         critical = {name: max(critical_n(empty.case, name), 1e-9) for name in FAMILIES}
         self.level = max(min(critical.values()), _LEAST_WEIGHT * max(critical.values()))
         self.weights = {name: min(self.level / value, 1) for name, value in critical.items()}
+        self._transition = cache(lambda: self.sweep().transition())
 
     def __contains__(self, place: GridNode) -> bool:
         return place[1] in self.scores.get(place[0], {})
@@ -37,6 +39,7 @@ class Ridges:
     def add(self, place: GridNode, outcome: Outcome | None, stand_in: Outcome | None = None) -> None:
         """`outcome` is None for a wave that does not grow. If it is not trusted, `stand_in` shapes the ridge."""
         grid, node = place
+        self._transition.cache_clear()
         if outcome is not None:
             self.outcomes[grid.wave(node)] = outcome
         shaping = outcome if outcome is None or outcome.trusted else stand_in or outcome
@@ -50,7 +53,7 @@ class Ridges:
 
     def decisive_station(self) -> tuple[int, bool]:
         """The first station past the transition point, or else that of the highest score; and whether there is one."""
-        point = self.sweep().transition()
+        point = self._transition()
         if not point:
             return int(self.envelope().argmax()), False
         return max(int(np.searchsorted(self.empty.x, point["x"])), 1), True
@@ -70,7 +73,7 @@ class Ridges:
             tolerance[index] = np.clip(SETTLED * slope, 0.5 * self.error, 2 * self.error)
         # Between two narrow bands the envelope has a notch, in which an untried wave may get there first.
         near = slice(index if crosses else None)
-        deciding = np.interp(self.sweep().transition()["x"], self.empty.x, envelope) if crosses else envelope[index]
+        deciding = np.interp(self._transition()["x"], self.empty.x, envelope) if crosses else envelope[index]
         closest = np.maximum(_NOTCH_SHARE * (deciding - envelope[near]), tolerance[index])
         tolerance[near] = np.minimum(tolerance[near], closest)
         return tolerance

@@ -1,0 +1,6 @@
+from collections.abc import Sequence
+
+from owns_hpc.arrays import RealArray
+
+def factorise(slopes: RealArray, weights: RealArray, probe: float, given: Sequence[int], /) -> bytearray: ...
+def solve(factors: bytearray, x: RealArray, /) -> None: ...

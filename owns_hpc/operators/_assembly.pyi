@@ -3,11 +3,13 @@ from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
 def assemble(
     points: int,
     block: int,
-    values: RealArray,
-    weights: ComplexArray,
-    order: IndexArray,
-    slots: IndexArray,
+    slots: int,
+    routes: IndexArray,
     stencils: RealArray,
+    wall: RealArray,
+    values: RealArray,
+    factors: ComplexArray,
+    mixing: ComplexArray,
     matrices: ComplexArray,
     /,
 ) -> None: ...

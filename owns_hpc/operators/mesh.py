@@ -37,6 +37,7 @@ class Terms(NamedTuple):
 # The stations last used, of every mesh, so that the waves of a study share their assembly.
 _kept: OrderedDict[tuple["Mesh", float, bool], Profile] = OrderedDict()
 _kept_points = 0
+_names: dict[tuple[Term, ...], tuple[Term, ...]] = {}  # equal lists of terms are one object, and so compare at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,9 @@ class Mesh:
     def profiles(self, places: Sequence[float], parallel: bool = False) -> list[Profile]:
         """The base flow on the centres and then the faces, with its terms worked out."""
         global _kept_points
+        if len(places) == 1 and (key := (self, places[0], parallel)) in _kept:
+            _kept.move_to_end(key)
+            return [_kept[key]]
         new = [x for x in dict.fromkeys(places) if (self, x, parallel) not in _kept]
         for start in range(0, len(new), self.batch):
             profiles = [self.sample(x, parallel) for x in new[start : start + self.batch]]
@@ -94,6 +98,7 @@ class Mesh:
             together = replace(together, y=self.grid.contour(together.y)[0])  # type: ignore[arg-type]
         equations = navier_stokes(together, gas, self.flow.reynolds, self.variables, self.spanwise)
         names = tuple((name, *term) for name, equation in equations.items() for term in equation.slopes)
+        names = _names.setdefault(names, names)
         values = np.empty((len(profiles), len(names), ny), together.y.dtype)
         for row, (name, variable, derivative) in enumerate(names):
             slope = equations[name].slopes[variable, derivative]

@@ -21,7 +21,7 @@ except ImportError:  # there was no compiler
 
 _FOLDED_TERM = ("u", "v", "xy")
 _LAYER_DEFECT = 1e-4  # of the edge speed: it takes in the outer part, where a hypersonic layer's critical point is
-_A_B_C = np.array([[1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]])
+_A_B_C = np.array([[1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]], complex)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class System:
     revisited: bool = False  # a study will use its stations again, so they are worth keeping
 
     @cached_property
-    def _weights(self) -> dict[tuple[Term, ...], tuple["_Routes", ComplexArray]]:
+    def _factors(self) -> dict[tuple[Term, ...], tuple["_Routes", ComplexArray]]:
         """What `_routed` has worked out."""
         return {}
 
@@ -91,7 +91,7 @@ class System:
 
     def folded(self, profile: Profile, alpha: complex) -> Pencil:
         """`fold` of the `operators`, which is quicker made at once."""
-        return self._discretise(profile, np.array([[1, 0, -2j * alpha, 1], [0, 1, alpha**2, 0]]))
+        return self._discretise(profile, np.array((1, 0, -2j * alpha, 1, 0, 1, alpha**2, 0), complex).reshape(2, 4))
 
     def pencil(self, profile: Profile, alpha: complex, alpha_slope: complex = 0) -> Pencil:
         """The pencil that is marched: `operators` folded about alpha(x), and with them one mixed viscous term.
@@ -100,13 +100,13 @@ class System:
         the filter's poles on a fine grid over a hot wall. Folding one of the terms removes them.
         """
         mixing = [[1, 0, -2j * alpha, 0], [0, 1, alpha**2 + 1j * alpha_slope, -1j * alpha]]
-        return self._discretise(profile, np.array(mixing))
+        return self._discretise(profile, np.array(mixing, complex))
 
     def frequency_slope(self, profile: Profile) -> ComplexArray:
         """The derivative of B with respect to omega."""
         names, values = self.mesh.terms(profile)
         routes = self._routed(names)[0]
-        slope = self._spread(routes, values, 1j * routes.in_time[None])[0]
+        slope = self._spread(routes, values, 1j * routes.in_time, _A_B_C[1:2])[0]
         slope[0] = 0
         return slope
 
@@ -133,35 +133,38 @@ class System:
     def _discretise(self, profile: Profile, mixing: ComplexArray) -> ComplexArray:
         """The combinations that the rows of `mixing` give of: A without the folded term, B, C, and that term."""
         names, values = self.mesh.terms(profile)
-        routes, weights = self._routed(names)
+        routes, factors = self._routed(names)
         if self.sponge:
             values = values.astype(complex)
             values[routes.order[routes.in_time > 0]] *= 1 + 1j * self._damping(self.sponge, profile.x, names, routes)
-        matrices = self._spread(routes, values, mixing.dot(weights))
+        matrices = self._spread(routes, values, factors, mixing)
         if self.absorbing:
             v, block = self.variables.index("v"), self.shape[1]
             matrices[:, 2:-2, v, v::block] -= mixing[:, 1, None, None] * absorption(self.grid, profile, self.flow.gas)
-        np.multiply(mixing[:, 1, None, None], self.mesh.wall_rows[0], out=matrices[:, 0])
         return matrices
 
     def _routed(self, names: tuple[Term, ...]) -> tuple["_Routes", ComplexArray]:
-        """The terms' routes, and each one's weight in the four parts, from its derivatives in time and span."""
-        if (found := self._weights.get(names)) is None:
+        """The terms' routes, and what the wave makes of each one's derivatives in time and along the span."""
+        if (found := self._factors.get(names)) is None:
             routes = _routes(self.mesh, names)
-            factors = routes.sign * (-1j * self.wave.omega) ** routes.in_time * (1j * self.wave.beta) ** routes.in_span
-            found = self._weights[names] = routes, (routes.part == np.arange(4)[:, None]) * factors
+            in_time, in_span = (-1j * self.wave.omega) ** routes.in_time, (1j * self.wave.beta) ** routes.in_span
+            found = self._factors[names] = routes, routes.sign * in_time * in_span
         return found
 
-    def _spread(self, routes: "_Routes", values: RealArray, weights: ComplexArray) -> ComplexArray:
-        """A matrix for each row of the terms' weights. Its rows at the wall mean nothing."""
+    def _spread(
+        self, routes: "_Routes", values: RealArray, factors: ComplexArray, mixing: ComplexArray
+    ) -> ComplexArray:
+        """A matrix for each row of `mixing`, from the terms' values times their factors."""
         mesh = self.mesh
-        matrices = np.empty((len(weights), *mesh.wall_rows.shape), complex)
+        matrices, wall = np.empty((len(mixing), *mesh.wall_rows.shape), complex), mesh.wall_rows[0]
         if _assembly:
-            _assembly.assemble(*self.shape, values, weights, routes.order, routes.slots, mesh.slot_stencils, matrices)
+            layout = *self.shape, len(mesh.slots), routes.table, mesh.slot_stencils, wall
+            _assembly.assemble(*layout, values, factors, mixing, matrices)
             return matrices
-        for matrix, own in zip(matrices, weights, strict=True):
-            routes.gather.data[:] = own
+        for matrix, shares in zip(matrices, mixing, strict=True):
+            routes.gather.data[:] = shares[routes.part] * factors
             matrix[:] = mesh.expand(routes.gather @ values.astype(complex))
+            matrix[0] = shares[1] * wall
         return matrices
 
 
@@ -171,7 +174,7 @@ class _Routes:
 
     gather: csr_array
     order: IndexArray  # the terms
-    slots: IndexArray  # for each: its equation, its variable, and the first and last of its terms
+    table: IndexArray  # for the kernel: each one's equation, variable, slot, part and term
     part: IndexArray  # which of the four that `_discretise` combines
     sign: RealArray
     in_time: IndexArray  # the orders of its derivatives
@@ -185,6 +188,6 @@ def _routes(mesh: Mesh, names: tuple[Term, ...]) -> _Routes:
     terms = [names[index] for index in gather.indices]
     in_x, in_time, in_span = (np.array([term[2].count(axis) for term in terms]) for axis in "xtz")
     part = np.where([term == _FOLDED_TERM for term in terms], 3, np.array([1, 0, 2])[in_x])
-    places = [[mesh.variables.index(name) for name in slot[:2]] for slot in mesh.slots]
-    table = np.column_stack([places, gather.indptr[:-1], gather.indptr[1:]]).astype(np.intc)
-    return _Routes(gather, gather.indices.astype(np.intc), table, part, np.array([-1, 1, -1])[in_x], in_time, in_span)
+    places = [[mesh.variables.index(name) for name in term[:2]] for term in terms]
+    table = np.column_stack([places, np.take(slots, gather.indices), part, gather.indices]).astype(np.intc, "C")
+    return _Routes(gather, gather.indices, table, part, np.array([-1, 1, -1])[in_x], in_time, in_span)

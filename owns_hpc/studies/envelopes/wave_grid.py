@@ -7,6 +7,7 @@ follows every ridge of N and leaves the rest of the plane alone.
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -35,6 +36,7 @@ class WaveGrid:
     reach: int = 100 * COARSE  # the furthest direction
     unit_b: float = 0.0  # on a body of revolution, the b of m = 1
 
+    @lru_cache(maxsize=8192)  # noqa: B019 (a grid is five numbers)
     def wave(self, node: Node) -> WaveKey:
         scale, ratio = _RATIO ** (node[0] / COARSE), self.slope * np.sinh(_SPREAD * node[1] / COARSE) / _SPREAD
         f, b = (scale, scale * ratio) if self.by_frequency else (scale * abs(ratio), -scale if ratio < 0 else scale)
@@ -60,14 +62,17 @@ def leaders(
     curves: dict[Node, RealArray], tolerance: RealArray, floor: float
 ) -> Iterator[tuple[Node, RealArray, RealArray]]:
     """Each node that is the highest around it at some stations, with those stations and the error allowed at them."""
-    nodes, table = np.array(list(curves)), np.array(list(curves.values()))
-    envelope = table.max(axis=0)
-    for index, node in enumerate(curves):
-        near = np.flatnonzero((np.abs(nodes - node) <= COARSE).all(axis=1))
-        leads = (near[table[near].argmax(axis=0)] == index) & (table[index] > floor) & np.isfinite(tolerance)
-        if leads.any():
-            depth = (envelope - table[index])[leads]
-            yield node, np.flatnonzero(leads), tolerance[leads] + _SECONDARY_SLACK * (depth + (depth > 0))
+    nodes, table = np.array(listed := list(curves)), np.array(list(curves.values()))
+    envelope, is_near = table.max(axis=0), np.maximum(*(np.abs(own[:, None] - own) for own in nodes.T)) <= COARSE
+    counts = (table > floor) & np.isfinite(tolerance)
+    for index in np.flatnonzero(counts.any(axis=1)).tolist():
+        around = table[is_near[index]]
+        stations = np.flatnonzero(counts[index] & (table[index] == around.max(axis=0)))
+        if len(stations):  # of several that are as high, the first leads
+            stations = stations[around[:, stations].argmax(axis=0) == is_near[index, :index].sum()]
+        if len(stations):
+            depth = envelope[stations] - table[index, stations]
+            yield listed[index], stations, tolerance[stations] + _SECONDARY_SLACK * (depth + (depth > 0))
 
 
 def wanted(

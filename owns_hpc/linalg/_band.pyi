@@ -2,13 +2,12 @@ from owns_hpc.arrays import ComplexArray, RealArray
 
 def available() -> list[tuple[str, int]]: ...
 def factorise(
-    lanes: int, block: int, pencil: ComplexArray, first: RealArray, shifts: ComplexArray, factors: RealArray, /
+    lanes: int, block: int, pencil: ComplexArray, shifts: ComplexArray, factors: RealArray, /
 ) -> None: ...
 def solve(
     lanes: int,
     block: int,
     pencil: ComplexArray,
-    first: RealArray,
     shifts: ComplexArray,
     factors: RealArray,
     rhs: ComplexArray,

@@ -43,13 +43,12 @@ class BandSolver(ShiftedSolver):
         widths = list(usable_kernels().values())
         self.batch = widths[-1]
         self._widths = widths[1:] or widths  # the portable kernel is no faster than AVX2 at half the width
-        self._first = pattern.first
         self._factors = _aligned(2 * self.batch * pattern.mask.size)
         self._solutions = _aligned(2 * self.batch * pattern.size)
 
     def factorise(self, pencil: Pencil, shifts: ComplexArray) -> None:
         self._take(pencil, shifts)
-        _band.factorise(self._lanes, self.pattern.block, pencil, self._first, self._shifts, self._factors)
+        _band.factorise(self._lanes, self.pattern.block, pencil, self._shifts, self._factors)
 
     def solve(self, rhs: ComplexArray, weights: ComplexArray, transposed: bool = False) -> ComplexArray:
         return self._solve(rhs, weights, _TRANSPOSED if transposed else _SOLVE)
@@ -66,7 +65,7 @@ class BandSolver(ShiftedSolver):
         total, errors = np.zeros(len(rhs), complex), np.empty(len(shifts))
         for start in range(0, len(shifts), self.batch):
             own, lanes = slice(start, start + self.batch), self._lanes_for(len(shifts) - start)
-            problem = (lanes, self.pattern.block, pencil, self._first, shifts[own], self._factors)
+            problem = (lanes, self.pattern.block, pencil, shifts[own], self._factors)
             _band.solve(*problem, rhs, self._solutions, errors[own], _FACTORISE_AND_SOLVE)
             _band.combine(lanes, self._solutions, weights[own], total)
         return total if errors.max() <= RESIDUAL_LIMIT**2 else super().solve_all(pencil, shifts, rhs, weights)
@@ -81,7 +80,7 @@ class BandSolver(ShiftedSolver):
     def _solve(self, rhs: ComplexArray, weights: ComplexArray, job: int) -> ComplexArray:
         lanes, count, size = self._lanes, len(self._shifts), self.pattern.size
         rhs, errors = np.ascontiguousarray(rhs, complex), np.empty(count)
-        problem = (lanes, self.pattern.block, self._pencil, self._first, self._shifts, self._factors)
+        problem = (lanes, self.pattern.block, self._pencil, self._shifts, self._factors)
         _band.solve(*problem, rhs, self._solutions, errors, job)
         total, weights = np.zeros(size, complex), np.array(weights, complex)
         unsound = [lane for lane, error in enumerate(errors.tolist()) if not error <= RESIDUAL_LIMIT**2]

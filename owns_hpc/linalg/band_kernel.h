@@ -3,8 +3,8 @@
  * band_module.c includes this once for each instruction set, with LANES, TARGET and NAME defined.
  *
  * A row stores five tiles of `block` columns, from the point window_start(). The factors have the same
- * layout: L with the reciprocal of its diagonal, then U with a unit diagonal left out. Rows are made
- * one at a time and a tile at a time, so the sums stay in registers and the rows they need in cache.
+ * layout: L with the reciprocal of its diagonal, then U with a unit diagonal left out. A point's rows are
+ * made together, a tile at a time, so that the sums stay in registers and several are in flight.
  * The factors outgrow the cache, so when the right-hand side is known, L is used at once and never stored.
  */
 
@@ -54,57 +54,65 @@ INLINE void NAME(prefetch_upper)(const problem *p, long point, const int block)
 
 INLINE void NAME(form)(lanes *entry, number a, number b, const lanes *alpha)
 {
-    entry->re = b.re + alpha->re * a.im + alpha->im * a.re;
-    entry->im = b.im - alpha->re * a.re + alpha->im * a.im;
+    *entry = (lanes){b.re + alpha->re * a.im + alpha->im * a.re, b.im - alpha->re * a.re + alpha->im * a.im};
 }
 
-/* One row of U, and of L into `lower`. `own` is the row's place within its point. */
-INLINE void NAME(factorise_row)(const problem *p, const lanes *alpha, long point, lanes *lower, const int own,
-                                const int block)
+/* Removes one earlier point, whose rows are `upper` from its diagonal on, from the `tiles` that those rows reach. */
+INLINE void NAME(eliminate)(lanes *rows, const lanes *upper, long tiles, const int block)
 {
     const int width = STENCIL * block;
-    const long row = point * block + own, start = window_start(point, p->points);
-    const int first = p->first[row], diagonal = (int)(point - start);
-    const number *a = p->a + row * width, *b = p->b + row * width;
-    lanes *factors = p->factors, *out = factors + row * width;
-    lanes inverse = {0};
-
-    for (int tile = 0; tile < STENCIL; tile++) {
-        lanes sum[MAX_BLOCK];
-        EACH(c, 0, block) NAME(form)(&sum[c], a[tile * block + c], b[tile * block + c], alpha);
-
-        /* Rows of earlier points whose windows reach this tile. */
-        const int earlier = tile < diagonal ? tile : diagonal;
-        for (int from = 0; from < earlier; from++) {
-            const long reach = start + tile - window_start(start + from, p->points);
-            if (reach >= STENCIL)
-                continue;
-            const lanes *upper = factors + (start + from) * block * width + reach * block;
-            EACH(k, 0, block)
-                if (from * block + k >= first)
-                    EACH(c, 0, block)
-                        NAME(subtract_product)(&sum[c], &lower[from * block + k], &upper[k * width + c]);
-        }
-
-        if (tile <= diagonal) {
-            /* The tile's own triangle of U: all of it left of the diagonal, the rows so far on it. */
-            const long other = start + tile;
-            const lanes *upper = factors + other * block * width + (other - window_start(other, p->points)) * block;
-            EACH(k, 0, block - 1)
-                if (tile < diagonal ? tile * block + k >= first : k < own)
-                    EACH(c, k + 1, block) NAME(subtract_product)(&sum[c], &sum[k], &upper[k * width + c]);
-            if (tile == diagonal) {
-                const vector scale = 1.0 / (sum[own].re * sum[own].re + sum[own].im * sum[own].im);
-                sum[own] = inverse = (lanes){sum[own].re * scale, -sum[own].im * scale};
-                EACH(c, own + 1, block) NAME(scale)(&sum[c], &inverse);
+    lanes sum[MAX_BLOCK];
+    for (lanes *row = rows; row < rows + block * width; row += width) {
+        EACH(c, 0, block) sum[c] = row[c];
+        EACH(k, 0, block - 1) EACH(c, k + 1, block) NAME(subtract_product)(&sum[c], &sum[k], &upper[k * width + c]);
+        EACH(c, 1, block) row[c] = sum[c];
+    }
+    for (long offset = block; offset < tiles * block; offset += block)
+        for (lanes *row = rows; row < rows + block * width; row += width) {
+            const lanes *tile = upper + offset;
+            EACH(c, 0, block) sum[c] = row[offset + c];
+            for (int k = 0; k < block; k++, tile += width) {
+                const lanes factor = row[k];
+                EACH(c, 0, block) NAME(subtract_product)(&sum[c], &factor, &tile[c]);
             }
-        } else {
-            const lanes *upper = factors + point * block * width + tile * block;
-            EACH(k, 0, own)
-                EACH(c, 0, block) NAME(subtract_product)(&sum[c], &lower[diagonal * block + k], &upper[k * width + c]);
-            EACH(c, 0, block) NAME(scale)(&sum[c], &inverse);
+            EACH(c, 0, block) row[offset + c] = sum[c];
         }
-        EACH(c, 0, block) (tile < diagonal + (c <= own) ? lower : out)[tile * block + c] = sum[c];
+}
+
+/* A column of U, in its first `count` rows, from the same column of `rows` and the diagonal tile's L. */
+INLINE void NAME(finish_column)(lanes *sum, const lanes *column, const lanes *lower, const int count, const int block)
+{
+    const int width = STENCIL * block;
+    EACH(r, 0, block) sum[r] = column[r * width];
+    EACH(k, 0, count) {
+        NAME(scale)(&sum[k], &lower[k * width + k]);
+        EACH(r, k + 1, block) NAME(subtract_product)(&sum[r], &lower[r * width + k], &sum[k]);
+    }
+}
+
+/* One point's rows of U, and of L into `rows`. */
+INLINE void NAME(factorise_point)(const problem *p, const lanes *shift, long point, lanes *rows, const int block)
+{
+    const long width = STENCIL * block, size = block * width, start = window_start(point, p->points);
+    const long left = (point - start) * block;
+    const number *a = p->a + point * size, *b = p->b + point * size;
+    const lanes alpha = *shift, *factors = p->factors;
+    lanes *out = (lanes *)p->factors + point * size, *diagonal = rows + left, sum[MAX_BLOCK];
+    for (long k = 0; k < size; k += block)
+        EACH(c, 0, block) NAME(form)(&rows[k + c], a[k + c], b[k + c], &alpha);
+    for (long earlier = start; earlier < point; earlier++) {
+        const long place = earlier - window_start(earlier, p->points);
+        NAME(eliminate)(rows + (earlier - start) * block, factors + earlier * size + place * block, STENCIL - place, block);
+    }
+    EACH(c, 0, block) {
+        NAME(finish_column)(sum, diagonal + c, diagonal, c, block);
+        const vector scale = 1.0 / (sum[c].re * sum[c].re + sum[c].im * sum[c].im);
+        sum[c] = (lanes){sum[c].re * scale, -sum[c].im * scale};
+        EACH(r, 0, block) (r < c ? out + left : diagonal)[r * width + c] = sum[r];
+    }
+    for (long c = left + block; c < width; c++) {
+        NAME(finish_column)(sum, rows + c, diagonal, block, block);
+        EACH(r, 0, block) out[r * width + c] = sum[r];
     }
 }
 
@@ -162,12 +170,12 @@ INLINE void NAME(check)(const problem *p, const lanes *alpha, long point, const 
 INLINE void NAME(run_blocks)(const problem *p, int factorise, const number *rhs, lanes *x, double *errors, const int block)
 {
     const long width = STENCIL * block;
-    lanes alpha, passing[MAX_BLOCK * STENCIL * MAX_BLOCK];
+    _Alignas(64) lanes alpha, passing[MAX_BLOCK * STENCIL * MAX_BLOCK];
     NAME(load)(&alpha, p->shifts, p->count);
     for (long point = 0; point < p->points; point++) {
         lanes *lower = factorise && rhs ? passing : (lanes *)p->factors + point * block * width;
         if (factorise)
-            EACH(own, 0, block) NAME(factorise_row)(p, &alpha, point, lower + own * width, own, block);
+            NAME(factorise_point)(p, &alpha, point, lower, block);
         if (rhs)
             NAME(forward)(p, point, lower, rhs, x, block);
     }
@@ -204,7 +212,7 @@ INLINE void NAME(run_transposed)(const problem *p, const number *rhs, lanes *x, 
         const long start = window_start(row / block, p->points) * block;
         NAME(scale)(&x[row], &factors[row * width + row - start]);
         const lanes value = x[row];
-        for (long k = p->first[row]; k < row - start; k++)
+        for (long k = 0; k < row - start; k++)
             NAME(subtract_product)(&x[start + k], &factors[row * width + k], &value);
     }
 

@@ -15,7 +15,6 @@ typedef struct {
     long points;
     int block, count;
     const number *a, *b, *shifts;
-    const unsigned char *first; /* each row's first nonzero column, within its window */
     void *factors;
 } problem;
 
@@ -62,7 +61,7 @@ static void find_kernels(void)
 #endif
 }
 
-enum { PENCIL, FIRST, SHIFTS, FACTORS, RHS, SOLUTION, ERRORS, BUFFERS };
+enum { PENCIL, SHIFTS, FACTORS, RHS, SOLUTION, ERRORS, BUFFERS };
 
 /* Fills in the problem and returns its kernel, or sets an exception if the sizes disagree. */
 static const kernel *describe(problem *p, int lanes, int block, const Py_buffer *buffers, int solving)
@@ -71,8 +70,9 @@ static const kernel *describe(problem *p, int lanes, int block, const Py_buffer 
     for (int k = 0; k < kernel_count; k++)
         if (kernels[k].lanes == lanes)
             chosen = &kernels[k];
-    const Py_ssize_t rows = buffers[FIRST].len, unit = sizeof(number), count = buffers[SHIFTS].len / unit;
-    int valid = chosen && (block == 4 || block == 5) && rows % block == 0 && rows / block >= STENCIL;
+    const Py_ssize_t unit = sizeof(number), count = buffers[SHIFTS].len / unit;
+    const Py_ssize_t rows = block == 4 || block == 5 ? buffers[PENCIL].len / (2 * STENCIL * block * unit) : 0;
+    int valid = chosen && rows && rows % block == 0 && rows / block >= STENCIL;
     const Py_ssize_t entries = valid ? rows * STENCIL * block : 0;
     valid = valid && count >= 1 && count <= lanes && buffers[PENCIL].len == 2 * entries * unit
             && buffers[FACTORS].len >= entries * lanes * unit;
@@ -84,8 +84,7 @@ static const kernel *describe(problem *p, int lanes, int block, const Py_buffer 
         return NULL;
     }
     const number *pencil = buffers[PENCIL].buf;
-    *p = (problem){rows / block, block, (int)count, pencil, pencil + entries,
-                   buffers[SHIFTS].buf, buffers[FIRST].buf, buffers[FACTORS].buf};
+    *p = (problem){rows / block, block, (int)count, pencil, pencil + entries, buffers[SHIFTS].buf, buffers[FACTORS].buf};
     return chosen;
 }
 
@@ -93,8 +92,8 @@ static PyObject *run(PyObject *args, int solving)
 {
     Py_buffer b[BUFFERS];
     int lanes, block, job = FACTORISE;
-    if (!PyArg_ParseTuple(args, solving ? "iiy*y*y*w*y*w*w*i" : "iiy*y*y*w*", &lanes, &block, &b[PENCIL],
-                          &b[FIRST], &b[SHIFTS], &b[FACTORS], &b[RHS], &b[SOLUTION], &b[ERRORS], &job))
+    if (!PyArg_ParseTuple(args, solving ? "iiy*y*w*y*w*w*i" : "iiy*y*w*", &lanes, &block, &b[PENCIL],
+                          &b[SHIFTS], &b[FACTORS], &b[RHS], &b[SOLUTION], &b[ERRORS], &job))
         return NULL;
     problem p;
     const kernel *chosen = describe(&p, lanes, block, b, solving);

@@ -116,7 +116,7 @@ static PyObject *assemble(PyObject *module, PyObject *args)
             && (p.stencil_parts = parts_in(&b[STENCILS], p.slots * points * STENCIL)) && parts_in(&b[WALL], size) == 1
             && parts_in(&b[FACTORS], terms) == 2 && parts_in(&b[MATRICES], matrices * points * size) == 2;
     for (long k = 0; valid && k < terms; k++)
-        valid = (unsigned)routes[k].row < block && (unsigned)routes[k].column < block && (unsigned)routes[k].slot < slots
+        valid = (unsigned)routes[k].row < (long)block && (unsigned)routes[k].column < (long)block && (unsigned)routes[k].slot < (long)slots
                 && (unsigned)routes[k].part < PARTS && (unsigned)routes[k].term < terms;
     for (long k = 0; valid && k < matrices; k++) {
         const number *mixing = (const number *)b[MIXING].buf + k * PARTS;

@@ -65,11 +65,6 @@ class Pattern:
         row, offset = np.divmod(position, STENCIL * self.block)
         return position, row, self.windows[row // self.block, offset]
 
-    @cached_property
-    def first(self) -> IndexArray:
-        """Each row's first entry, within its window."""
-        return self.mask.argmax(axis=2).astype(np.uint8)
-
     def multiply(self, matrix: ComplexArray, vector: ComplexArray) -> ComplexArray:
         """A matrix times a vector, or times each column of an array."""
         columns = vector.reshape(self.size, -1)

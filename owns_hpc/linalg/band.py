@@ -9,14 +9,13 @@ from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import InputError
 from owns_hpc.linalg import _band
 from owns_hpc.linalg.lapack import BandedLU
-from owns_hpc.linalg.solver import ShiftedSolver
+from owns_hpc.linalg.solver import RESIDUAL_LIMIT, ShiftedSolver
 from owns_hpc.operators.banded import Pattern
 from owns_hpc.operators.pencil import Pencil, shifted
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-RESIDUAL_LIMIT = 1e-11  # relative. The kernel does not pivot, and a larger residual shows that it should have
 _CACHE_LINE = 64
 _SOLVE, _FACTORISE_AND_SOLVE, _TRANSPOSED = range(3)  # the kernel's jobs
 
@@ -44,13 +43,12 @@ class BandSolver(ShiftedSolver):
         widths = list(usable_kernels().values())
         self.batch = widths[-1]
         self._widths = widths[1:] or widths  # the portable kernel is no faster than AVX2 at half the width
-        self._first = pattern.first
         self._factors = _aligned(2 * self.batch * pattern.mask.size)
         self._solutions = _aligned(2 * self.batch * pattern.size)
 
     def factorise(self, pencil: Pencil, shifts: ComplexArray) -> None:
         self._take(pencil, shifts)
-        _band.factorise(self._lanes, self.pattern.block, pencil, self._first, self._shifts, self._factors)
+        _band.factorise(self._lanes, self.pattern.block, pencil, self._shifts, self._factors)
 
     def solve(self, rhs: ComplexArray, weights: ComplexArray, transposed: bool = False) -> ComplexArray:
         return self._solve(rhs, weights, _TRANSPOSED if transposed else _SOLVE)
@@ -67,7 +65,7 @@ class BandSolver(ShiftedSolver):
         total, errors = np.zeros(len(rhs), complex), np.empty(len(shifts))
         for start in range(0, len(shifts), self.batch):
             own, lanes = slice(start, start + self.batch), self._lanes_for(len(shifts) - start)
-            problem = (lanes, self.pattern.block, pencil, self._first, shifts[own], self._factors)
+            problem = (lanes, self.pattern.block, pencil, shifts[own], self._factors)
             _band.solve(*problem, rhs, self._solutions, errors[own], _FACTORISE_AND_SOLVE)
             _band.combine(lanes, self._solutions, weights[own], total)
         return total if errors.max() <= RESIDUAL_LIMIT**2 else super().solve_all(pencil, shifts, rhs, weights)
@@ -82,7 +80,7 @@ class BandSolver(ShiftedSolver):
     def _solve(self, rhs: ComplexArray, weights: ComplexArray, job: int) -> ComplexArray:
         lanes, count, size = self._lanes, len(self._shifts), self.pattern.size
         rhs, errors = np.ascontiguousarray(rhs, complex), np.empty(count)
-        problem = (lanes, self.pattern.block, self._pencil, self._first, self._shifts, self._factors)
+        problem = (lanes, self.pattern.block, self._pencil, self._shifts, self._factors)
         _band.solve(*problem, rhs, self._solutions, errors, job)
         total, weights = np.zeros(size, complex), np.array(weights, complex)
         unsound = [lane for lane, error in enumerate(errors.tolist()) if not error <= RESIDUAL_LIMIT**2]
@@ -93,24 +91,3 @@ class BandSolver(ShiftedSolver):
             pivoted = BandedLU(self.pattern, shifted(self._pencil, self._shifts[lane]))
             total += share * pivoted.solve(rhs, job == _TRANSPOSED)
         return total
-
-
-class OneShift:
-    """The factors at a single shift, by the scalar kernel, whose solution is laid out as a complex vector."""
-
-    def __init__(self, pattern: Pattern, pencil: Pencil, shift: complex) -> None:
-        self._pattern, self._pencil, self._shift = pattern, pencil, shift
-        self._problem = (1, pattern.block, pencil, pattern.first, np.array([shift], complex), np.empty(pencil.size))
-        self._pivoted: BandedLU | None = None
-        _band.factorise(*self._problem)
-
-    def solve(self, rhs: ComplexArray) -> ComplexArray:
-        if rhs.ndim == 2:
-            return np.array([self.solve(column) for column in rhs.T]).T
-        if self._pivoted is None:
-            solution, error = np.empty(len(rhs), complex), np.empty(1)
-            _band.solve(*self._problem, np.ascontiguousarray(rhs, complex), solution, error, _SOLVE)
-            if error[0] <= RESIDUAL_LIMIT**2:
-                return solution
-            self._pivoted = BandedLU(self._pattern, shifted(self._pencil, self._shift))
-        return self._pivoted.solve(rhs)

@@ -15,7 +15,6 @@ typedef struct {
     long points;
     int block, count;
     const number *a, *b, *shifts;
-    const unsigned char *first; /* each row's first nonzero column, within its window */
     void *factors;
 } problem;
 
@@ -24,22 +23,12 @@ static inline long window_start(long point, long points)
     return point < 2 ? 0 : point > points - 3 ? points - STENCIL : point - 2;
 }
 
-#define LANES 1
-#define TARGET
-#define NAME(name) scalar_##name
-#include "band_kernel.h"
-
 #define LANES 2
 #define TARGET
 #define NAME(name) portable_##name
 #include "band_kernel.h"
 
 #if defined(__x86_64__)
-#define LANES 1
-#define TARGET __attribute__((target("avx2,fma")))
-#define NAME(name) fused_##name
-#include "band_kernel.h"
-
 #define LANES 4
 #define TARGET __attribute__((target("avx2,fma")))
 #define NAME(name) avx2_##name
@@ -57,7 +46,7 @@ typedef struct {
     void (*run)(const problem *, int, const number *, void *, double *);
 } kernel;
 
-static kernel kernels[3], single = {"scalar", 1, scalar_run};
+static kernel kernels[3];
 static int kernel_count;
 
 static void find_kernels(void)
@@ -65,26 +54,25 @@ static void find_kernels(void)
     kernel_count = 0;
     kernels[kernel_count++] = (kernel){"portable", 2, portable_run};
 #if defined(__x86_64__)
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
         kernels[kernel_count++] = (kernel){"avx2", 4, avx2_run};
-        single.run = fused_run;
-    }
     if (__builtin_cpu_supports("avx512f"))
         kernels[kernel_count++] = (kernel){"avx512", 8, avx512_run};
 #endif
 }
 
-enum { PENCIL, FIRST, SHIFTS, FACTORS, RHS, SOLUTION, ERRORS, BUFFERS };
+enum { PENCIL, SHIFTS, FACTORS, RHS, SOLUTION, ERRORS, BUFFERS };
 
 /* Fills in the problem and returns its kernel, or sets an exception if the sizes disagree. */
 static const kernel *describe(problem *p, int lanes, int block, const Py_buffer *buffers, int solving)
 {
-    const kernel *chosen = lanes == 1 ? &single : NULL;
+    const kernel *chosen = NULL;
     for (int k = 0; k < kernel_count; k++)
         if (kernels[k].lanes == lanes)
             chosen = &kernels[k];
-    const Py_ssize_t rows = buffers[FIRST].len, unit = sizeof(number), count = buffers[SHIFTS].len / unit;
-    int valid = chosen && (block == 4 || block == 5) && rows % block == 0 && rows / block >= STENCIL;
+    const Py_ssize_t unit = sizeof(number), count = buffers[SHIFTS].len / unit;
+    const Py_ssize_t rows = block == 4 || block == 5 ? buffers[PENCIL].len / (2 * STENCIL * block * unit) : 0;
+    int valid = chosen && rows && rows % block == 0 && rows / block >= STENCIL;
     const Py_ssize_t entries = valid ? rows * STENCIL * block : 0;
     valid = valid && count >= 1 && count <= lanes && buffers[PENCIL].len == 2 * entries * unit
             && buffers[FACTORS].len >= entries * lanes * unit;
@@ -96,8 +84,7 @@ static const kernel *describe(problem *p, int lanes, int block, const Py_buffer 
         return NULL;
     }
     const number *pencil = buffers[PENCIL].buf;
-    *p = (problem){rows / block, block, (int)count, pencil, pencil + entries,
-                   buffers[SHIFTS].buf, buffers[FIRST].buf, buffers[FACTORS].buf};
+    *p = (problem){rows / block, block, (int)count, pencil, pencil + entries, buffers[SHIFTS].buf, buffers[FACTORS].buf};
     return chosen;
 }
 
@@ -105,8 +92,8 @@ static PyObject *run(PyObject *args, int solving)
 {
     Py_buffer b[BUFFERS];
     int lanes, block, job = FACTORISE;
-    if (!PyArg_ParseTuple(args, solving ? "iiy*y*y*w*y*w*w*i" : "iiy*y*y*w*", &lanes, &block, &b[PENCIL],
-                          &b[FIRST], &b[SHIFTS], &b[FACTORS], &b[RHS], &b[SOLUTION], &b[ERRORS], &job))
+    if (!PyArg_ParseTuple(args, solving ? "iiy*y*w*y*w*w*i" : "iiy*y*w*", &lanes, &block, &b[PENCIL],
+                          &b[SHIFTS], &b[FACTORS], &b[RHS], &b[SOLUTION], &b[ERRORS], &job))
         return NULL;
     problem p;
     const kernel *chosen = describe(&p, lanes, block, b, solving);

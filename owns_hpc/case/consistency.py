@@ -1,5 +1,6 @@
 """The rules that tie one key to another."""
 
+from owns_hpc.arrays import RealArray
 from owns_hpc.case.gases import MOLE_FRACTIONS, SPECIES, total_temperature
 from owns_hpc.case.settings import DEFAULTS, RULES, Case, FlowSettings, data_of, values_of
 from owns_hpc.case.warnings import warning
@@ -9,14 +10,15 @@ from owns_hpc.errors import InputError
 _ONLY_FOR: dict[str, tuple[str, ...]] = dict.fromkeys(
     ("table", "section", "slice", "pressures", "suction", "smoothing", "shock"), ("edge",)
 )
-_ONLY_FOR |= dict.fromkeys(("columns", "chord", "side", "element"), ("edge", "cfd"))
-_ONLY_FOR |= {"sweep": ("edge", "falkner-skan"), "file": ("profiles", "cfd"), "grid_file": ("cfd",)}
+_ONLY_FOR |= dict.fromkeys(("columns", "chord", "side", "element"), ("edge", "cfd", "planes"))
+_ONLY_FOR |= {"sweep": ("edge", "falkner-skan"), "file": ("profiles", "cfd", "planes"), "grid_file": ("cfd", "planes")}
 _ONLY_FOR |= {"half_angle": ("cone",), "hartree": ("falkner-skan",)}
-_ONLY_FOR |= {"axisymmetric": ("cfd", "edge", "profiles", "cone")}
+_ONLY_FOR |= {"axisymmetric": ("cfd", "edge", "profiles", "planes", "cone")}
 _NEEDS = {
     "edge": ("table", "unit_reynolds"),
     "profiles": ("file",),
     "cfd": ("file",),
+    "planes": ("file",),
     "cone": ("half_angle",),
     "falkner-skan": ("hartree",),
 }
@@ -46,6 +48,7 @@ def check_consistency(case: Case, needs_wave: bool) -> None:
     _check_march(case, given, needs_wave)
     _check_forcing(case, given)
     _check_nonlinear(case, given)
+    _check_planes(case, given)
     if case.optimal.variables is not None and not set() < set(case.optimal.variables) <= set("uvwt"):
         raise InputError(f"optimal.variables is {list(case.optimal.variables)}, but must list some of u, v, w and t.")
 
@@ -71,7 +74,7 @@ def _check_flow(case: Case, given: set[str]) -> None:
             _refuse(given, [f"flow.{name}"], f"needs flow.kind = {choices}. Set that, or remove the key")
     _require(given, *(f"flow.{name}" for name in _NEEDS.get(flow.kind, ())))
     if flow.gas == "water":
-        _check_water(flow, given)
+        _check_water(case, given)
     if flow.chemistry != "perfect":
         _check_real_gas(case, given)
     if not flow.axisymmetric:
@@ -84,9 +87,11 @@ def _check_flow(case: Case, given: set[str]) -> None:
         _refuse(given, ["flow.sweep", "flow.section"], "does not apply to a body of revolution. Remove it")
     if flow.kind == "cone":
         _refuse(given, ["flow.curvature"], "does not apply to a straight cone. Remove it")
-    if flow.kind == "profiles":
-        _refuse(given, ["flow.wall"], "has no effect on profiles, which bring their own temperature. Remove it")
-    if flow.kind == "cfd" or (flow.kind == "profiles" and data_of(case)["flow.file"]["si"]):
+    if _imported_arrays(case):
+        _refuse(given, ["flow.wall"], f"has no effect on {flow.kind}, which bring their own temperature. Remove it")
+        fields_only = [f"flow.{name}" for name in ("columns", "chord", "side", "element", "grid_file")]
+        _refuse(given, fields_only, "is for a field of another code, and flow.file holds arrays. Remove it")
+    if flow.kind in ("cfd", "profiles", "planes") and _imported_arrays(case).get("si", True):
         return  # what a field needs depends on what it holds
     _require(given, "flow.mach", "flow.temperature")
     if not isinstance(flow.curvature, str) and flow.curvature:
@@ -101,16 +106,23 @@ def _check_flow(case: Case, given: set[str]) -> None:
             )
 
 
+def _imported_arrays(case: Case) -> dict[str, RealArray]:
+    """Those of profiles or of planes. A field of another code, or a march's result, gives none."""
+    arrays = data_of(case)["flow.file"] if case.flow.kind in ("profiles", "planes") else {}
+    return arrays if "u" in arrays else {}
+
+
 def _check_real_gas(case: Case, given: set[str]) -> None:
     flow, chemistry = case.flow, f'flow.chemistry = "{case.flow.chemistry}"'
     if flow.gas not in MOLE_FRACTIONS:
         raise InputError(f"{chemistry} is for {' and '.join(MOLE_FRACTIONS)}, and not {flow.gas}. Remove it.")
     reason = f"cannot go with {chemistry}, whose properties come from its tables. Remove one of them"
     _refuse(given, ["flow.gamma", "flow.prandtl"] + ["flow.viscosity"] * (flow.viscosity != "keyes"), reason)
-    arrays = data_of(case)["flow.file"] if flow.kind == "profiles" else {}
+    arrays = _imported_arrays(case)
     if arrays and "p" not in arrays and (flow.chemistry == "equilibrium" or "rho" not in arrays):
         raise InputError(f"with {chemistry}, flow.file needs the pressure p. Add it.")
-    has_pressure = flow.kind == "cfd" or arrays.get("si") or ("flow.unit_reynolds" in given and flow.mach != 0)
+    has_pressure = (flow.kind in ("cfd", "planes") and not arrays) or arrays.get("si")
+    has_pressure = has_pressure or ("flow.unit_reynolds" in given and flow.mach != 0)
     if flow.chemistry == "equilibrium" and not has_pressure:
         raise InputError(
             f"{chemistry} depends on the pressure. Give flow.unit_reynolds or flow.stagnation_pressure, which set it, "
@@ -118,10 +130,11 @@ def _check_real_gas(case: Case, given: set[str]) -> None:
         )
 
 
-def _check_water(flow: FlowSettings, given: set[str]) -> None:
+def _check_water(case: Case, given: set[str]) -> None:
+    flow = case.flow
     if flow.mach:
         raise InputError("water is incompressible here. Leave out flow.mach, or --mach: the Reynolds number is enough.")
-    if flow.kind in ("cone", "cfd", "profiles"):
+    if flow.kind in ("cone", "cfd", "profiles") or (flow.kind == "planes" and "harmonics" not in data_of(case)["flow.file"]):
         raise InputError(f'water cannot go with flow.kind = "{flow.kind}". Give the wall\'s pressures as a table.')
     keys = ["wall", "stagnation_temperature", "stagnation_pressure"]
     keys += ["prandtl", "gamma", "sutherland", "bulk_viscosity", "viscosity"]
@@ -151,7 +164,7 @@ def odd_temperatures(flow: FlowSettings) -> list[str]:
 def _check_wave(case: Case, given: set[str], needs_wave: bool) -> None:
     if needs_wave:
         _require(given, "disturbance.f")
-    if case.disturbance.m and not (case.flow.axisymmetric or case.flow.kind in ("cone", "cfd")):
+    if case.disturbance.m and not (case.flow.axisymmetric or case.flow.kind in ("cone", "cfd", "planes")):
         raise InputError("disturbance.m counts waves round a body of revolution. For this flow, give disturbance.b.")
     if case.disturbance.wavelength == 0:
         raise InputError("disturbance.wavelength is 0. Leave it out for a plane wave.")
@@ -170,7 +183,7 @@ def _check_march(case: Case, given: set[str], needs_inlet: bool) -> None:
         start, end = (getattr(march, name) for name in names)
         if start and end and (end < start or (end == start and not inlet_only)):
             raise InputError(f"march.{names[1]} ({end:g}) must be above march.{names[0]} ({start:g}).")
-    if (march.from_metres or march.to_metres) and case.flow.kind not in ("profiles", "cfd"):
+    if (march.from_metres or march.to_metres) and case.flow.kind not in ("profiles", "cfd", "planes"):
         _require(given, "flow.unit_reynolds")
     fewest = {"lst": 1, "lhns": 8}.get(march.method, 3)
     if march.nx is not None and march.nx < fewest:
@@ -266,6 +279,28 @@ def _check_nonlinear(case: Case, given: set[str]) -> None:
             raise InputError(f"an amplitude in nonlinear.waves is {amplitude:g}. It is a share of U, as 1e-3 is.")
     if len({wave[:2] for wave in waves}) < len(waves):
         raise InputError("nonlinear.waves lists a wave twice. Remove one.")
+
+
+def _check_planes(case: Case, given: set[str]) -> None:
+    if case.flow.kind != "planes":
+        keys = ["disturbance.symmetry", "grid.nz", "projector.factors"]
+        _refuse(given, keys, 'needs flow.kind = "planes". Set that, or remove the key')
+        return
+    _refuse(given, ["nonlinear.harmonics"], "cannot go with planes, on which the march is linear. Remove [nonlinear]")
+    _refuse(given, ["projector.placement"], "is always automatic on planes. Remove it")
+    if case.march.method not in ("owns-s", "lst", "lhns"):
+        raise InputError(f"{case.march.method} does not run on planes. Use owns-s, lst or lhns.")
+    if case.forcing.kind in ("freestream", "roughness"):
+        raise InputError(
+            f'forcing.kind = "{case.forcing.kind}" does not run on planes. Force the "wall" or the "volume". A steady '
+            "roughness belongs in the nonlinear march that makes the planes."
+        )
+
+
+def require_lines(case: Case, study: str) -> None:
+    """For a study that would otherwise see only the mean of a flow on planes."""
+    if case.flow.kind == "planes":
+        raise InputError(f'{study} does not run on flow.kind = "planes". Use `march` for one wave, or `sweep` for many.')
 
 
 def require_linear(case: Case) -> None:

@@ -9,6 +9,7 @@ FAMILIES = {
     "travelling": "travelling crossflow",
     "mack": "Mack mode",
     "goertler": "Görtler vortices",
+    "secondary": "waves on streaks",
 }
 _FIRST_MODE_MACH = 1.5  # above it, the Tollmien-Schlichting family goes by Mack's name for it
 

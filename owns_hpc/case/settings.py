@@ -17,7 +17,7 @@ _HERTZ = "f is omega / R, near 1e-4. For hertz, use disturbance.frequency and fl
 @dataclass(frozen=True)
 class FlowSettings:
     kind: str = key(
-        "flat-plate", "where the base flow comes from", words="flat-plate edge profiles cone falkner-skan cfd"
+        "flat-plate", "where the base flow comes from", words="flat-plate edge profiles cone falkner-skan cfd planes"
     )
     mach: float = key(None, "Mach number of the stream; for profiles, of the edge at the inlet", float, 0, 25)
     temperature: float = key(None, "static temperature of that stream, in K", float, 1, 5000, hint=_KELVIN)
@@ -45,9 +45,9 @@ class FlowSettings:
     suction: float = key(0.0, "edge: mass flux into the wall, over rho U of the stream", float, -0.05, 0.05)
     smoothing: float | str = key("auto", "edge: noise in the edge velocity, over U", float, 0, 0.1, words="auto")
     curvature: float | str = key("auto", "1 / radius in metres, convex positive", float, -1e6, 1e6, words="auto")
-    file: str | None = key(None, "profiles or cfd: the file of the base flow, or an OpenFOAM case", str)
+    file: str | None = key(None, "profiles, cfd or planes: the file of the base flow, or an OpenFOAM case", str)
     grid_file: str | None = key(None, "cfd: the grid of a Plot3D field, or the mesh of an SU2 restart file", str)
-    axisymmetric: bool = key(False, "cfd, edge or profiles: a body of revolution, whose radius is y", bool)
+    axisymmetric: bool = key(False, "cfd, edge, profiles or planes: a body of revolution, whose radius is y", bool)
     shock: str = key("auto", "edge: whether a sharp body of revolution is behind its tip's", words="auto tip none")
     half_angle: float | None = key(None, "cone: in degrees", float, 0.5, 60)
     hartree: float | None = key(
@@ -58,13 +58,14 @@ class FlowSettings:
 @dataclass(frozen=True)
 class DisturbanceSettings:
     f: float | None = key(None, "omega / R", float, 0, 0.02, hint=_HERTZ)
-    b: float | None = key(None, "beta / R; 0 if absent", float, -0.1, 0.1, hint="For metres, use wavelength.")
+    b: float | None = key(None, "beta / R; 0 if absent. On planes, the Floquet wavenumber", float, -0.1, 0.1, hint="For metres, use wavelength.")
     frequency: float | None = key(None, "in hertz, instead of f", float, 0, 1e9)
     wavelength: float | None = key(None, "along the span in metres, instead of b", float, -1e3, 1e3)
     m: int | None = key(None, "waves round a body of revolution, instead of b", int, -100_000, 100_000)
     wall: str = key("isothermal", "thermal condition on the disturbance", words="isothermal adiabatic")
     alpha: complex | None = key(None, "a guess at the inlet; without it, the most amplified mode", complex)
     profile: str | None = key(None, "your own inlet disturbance: a table, or an optimal result", str)
+    symmetry: str | None = key(None, "planes: about the low-speed streak; whichever grows most", words="sinuous varicose")
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class GridSettings:
     ny: int | None = key(None, "points along the normal", int, 11, 20_001)
     y_half: float | None = key(None, "half of the points lie below this height", float, 1e-2, 1e5)
     y_max: float | None = key(None, "height of the domain", float, 1, 1e6)
+    nz: int | None = key(None, "planes: points in one period along the span", int, 1, 4096)
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ class ProjectorSettings:
     balance: float | None = key(None, "the paper's c", float, 1e-12, 1e12)
     pool: int = key(200, "candidate pairs of the greedy placement", int, 10, 6000)
     spectrum_ny: int | None = key(None, "most points for a placement's spectra; 61, or 251 for sleeman", int, 21, 401)
+    factors: str = key("auto", "planes: kept for several stations, or fresh at each", words="auto kept fresh")
 
 
 @dataclass(frozen=True)
@@ -169,7 +172,7 @@ class OutputSettings:
 
 
 # Keys that change how a result is computed or shown, but not its values.
-_INCIDENTAL = {"projector.solver", "projector.ranks_per_pole", "output.title", "output.checkpoint_seconds"}
+_INCIDENTAL = {"projector.solver", "projector.ranks_per_pole", "projector.factors", "output.title", "output.checkpoint_seconds"}
 # Keys that name a file. What was read from it is kept with the case under the same name.
 FILE_KEYS = ("flow.table", "flow.section", "flow.file", "flow.grid_file", "disturbance.profile", "forcing.shape")
 NOTES = ("in_metres", "in_chords", "stated_mach", "stated_reynolds", "stated_noise")  # beside a table's columns

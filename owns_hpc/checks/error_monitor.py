@@ -89,6 +89,8 @@ def remedy(plan: Plan, order_was_chosen: bool = False) -> str:
     """What to change after a blow-up."""
     if plan.grid_errors.spacing > _UNRESOLVED:
         return f"The grid does not resolve the wave: raise grid.ny from {plan.system.grid.ny}."
+    if plan.grid_errors.span > _UNRESOLVED:
+        return f"The points along z do not resolve the wave: raise grid.nz from {plan.case.grid.nz}."
     return _method_remedy(plan, order_was_chosen)
 
 
@@ -131,7 +133,8 @@ def step_error(plan: Plan, rows: ComplexArray) -> tuple[float, int]:
 def n_error(plan: Plan, rows: ComplexArray) -> float:
     """The estimated error in N, from the grid, the steps and the filter together."""
     filtered = rows["filter_error"][stretch_that_matters(plan, rows)].sum()
-    return float(plan.grid_errors.spacing + plan.grid_errors.height + step_error(plan, rows)[0] + filtered)
+    grid = plan.grid_errors
+    return float(grid.spacing + grid.height + grid.span + step_error(plan, rows)[0] + filtered)
 
 
 def review(plan: Plan, rows: ComplexArray) -> list[Finding]:
@@ -160,7 +163,7 @@ def review_state(plan: Plan, state: ComplexArray) -> list[Finding]:
     """With no mode to judge the grid by, the last state must do."""
     if plan.reference.has_mode or not state.any():
         return []
-    grid, fields = plan.system.grid, state.reshape(plan.system.shape)[1:, :-2]
+    grid, fields = plan.system.grid, state.reshape(*plan.system.shape, -1)[1:, :-2].reshape(plan.system.grid.ny - 1, -1)
     where, peak, findings = _at(plan, plan.x[-1]), np.abs(fields).max(), []
     inside = grid.centres[1:] < _JUDGED_HEIGHT * plan.system.flow.thickness(plan.x[-1])
     if inside.sum() < _FEWEST_INSIDE or np.abs(np.diff(fields[inside], 4, axis=0)).max() > _COARSEST * peak:
@@ -173,7 +176,7 @@ def review_state(plan: Plan, state: ComplexArray) -> list[Finding]:
     )
     fills_the_stream = radiates or (plan.forcing and plan.forcing.wavenumbers)
     # A streak is far larger than the v that lifts it, and it is v that reaches up.
-    if not fills_the_stream and (np.abs(fields[-1]) > _LARGEST_AT_TOP * np.abs(fields).max(axis=0)).any():
+    if not (fills_the_stream or plan.plane) and (np.abs(fields[-1]) > _LARGEST_AT_TOP * np.abs(fields).max(axis=0)).any():
         findings.append(
             Finding("low-domain", f"the disturbance reaches the top at {where}. Raise grid.y_max from {grid.y_max:g}.")
         )
@@ -203,6 +206,12 @@ def _review_grid(plan: Plan, limit: float) -> list[Finding]:
             f"by {_percent(errors.height)}. Raise grid.y_max from {grid.y_max:g}."
         )
         findings.append(_sized(plan, errors.height, "low-domain", text))
+    if errors.span > limit:
+        text = (
+            f"the points along z do not resolve the wave, worst near {_at(plan, errors.span_at)}: the amplitude may be "
+            f"off by {_percent(errors.span)}. Raise grid.nz from {plan.case.grid.nz}."
+        )
+        findings.append(_sized(plan, errors.span, "coarse-span", text))
     return findings
 
 

@@ -26,7 +26,7 @@ def read_attachment(key: str, path: Path, columns: str | None) -> dict[str, Real
     """What the file that `key` names holds."""
     try:
         if key == "flow.file":
-            return _read_profiles(path)
+            return read_profiles(path)
         if key == "flow.grid_file":
             return read_grid(path)
         if key == "flow.table":
@@ -49,14 +49,16 @@ def _with(path: Path, arrays: dict[str, RealArray], *needed: str) -> dict[str, R
     return arrays
 
 
-def _read_profiles(path: Path) -> dict[str, RealArray]:
+def read_profiles(path: Path, planes: bool = False) -> dict[str, RealArray]:
+    """A file of `planes` has z too."""
+    known = _PROFILES | ({"z": "z"} if planes else {})
     variables = {name.lower(): value for name, value in flattened(read_variables(path)).items()}
     units = text_of(variables.get("units", "")).strip().lower()
     try:
         arrays = {
-            _PROFILES[name]: np.squeeze(value).astype(float)
+            known[name]: np.squeeze(value).astype(float)
             for name, value in variables.items()
-            if name in _PROFILES and (name != "temperature" or np.ndim(value))
+            if name in known and (name != "temperature" or np.ndim(value))
         }
     except (ValueError, TypeError):
         raise InputError(f"a field in {path} holds text or cells. Save each as an array of numbers.") from None
@@ -67,5 +69,7 @@ def _read_profiles(path: Path) -> dict[str, RealArray]:
     for name, array in arrays.items():
         if not np.isfinite(array).all():
             raise InputError(f"/{name} in {path} holds NaN or infinity. Crop or fill those points.")
-    needed = ("x", "y", "u", "v", "t") + (("reynolds",) if units == "scaled" else ())
+    if not planes and np.ndim(arrays.get("u")) == 3:
+        raise InputError(f'u in {path} has three axes. If the flow varies along z, set flow.kind = "planes".')
+    needed = ("x", "y", "u", "v", "t") + ("reynolds",) * (units == "scaled") + ("z",) * planes
     return _with(path, arrays, *needed) | {"si": np.array(float(units == "si"))}

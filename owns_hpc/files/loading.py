@@ -15,9 +15,11 @@ from owns_hpc.files import case_file
 from owns_hpc.files.attachments import read_attachment
 from owns_hpc.files.fields.lookup import read_field
 from owns_hpc.files.matlab import is_binary
+from owns_hpc.files.planes_file import marched_case, read_planes
 from owns_hpc.flow.real_gas.tabulation import table_for
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+_FLOW_READERS = {"cfd": read_field, "planes": read_planes}
 
 
 def example_names() -> list[str]:
@@ -81,9 +83,11 @@ def load(
         elif name not in data:
             # A file that the case names is beside the case; one named on the command line is where the user is.
             path = ((Path() if name in changes else folder) / Path(values[name]).expanduser()).absolute()
-            is_field = name == "flow.file" and values.get("flow.kind") == "cfd"
-            read = read_field(path) if is_field else read_attachment(name, path, values.get("flow.columns"))
+            own = _FLOW_READERS.get(values.get("flow.kind", "")) if name == "flow.file" else None
+            read = own(path) if own else read_attachment(name, path, values.get("flow.columns"))
             values[name], data[name] = str(path), read
+    if "harmonics" in data.get("flow.file", {}):
+        values = _with_marched_gas(values, data)
     built: dict[str, Any] = {
         section: kind(**{name.split(".")[1]: value for name, value in values.items() if name.startswith(f"{section}.")})
         for section, kind in SECTIONS.items()
@@ -94,6 +98,15 @@ def load(
     if case.flow.chemistry != "perfect":
         data[GAS_TABLE] = table_for(case.flow.gas, case.flow.chemistry, stored)
     return case
+
+
+def _with_marched_gas(values: dict[str, Any], data: case_file.Data) -> dict[str, Any]:
+    """Planes from a nonlinear march have that march's gas."""
+    sections, arrays = marched_case(data["flow.file"])
+    gas = {f"flow.{name}": sections["flow"][name] for name in ("gas", "chemistry")}
+    if GAS_TABLE in arrays:
+        data.setdefault(GAS_TABLE, arrays[GAS_TABLE])
+    return (WATER_DEFAULTS if gas["flow.gas"] == "water" else {}) | gas | values
 
 
 def _replaced_by(name: str) -> list[str]:

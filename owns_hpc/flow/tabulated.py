@@ -40,7 +40,8 @@ def _backflow(x: float, y: RealArray, fields: RealArray) -> Backflow:
 class TabulatedFlow(BaseFlow):
     """A layer, rescaled so that its edge at the local Reynolds number `r_start` is the reference state.
 
-    `length` and `speed` are the new reference length and velocity, in the layer's own units.
+    `length` and `speed` are the new reference length and velocity, in the layer's own units, and `units` are
+    those of all five variables.
     """
 
     def __init__(
@@ -73,7 +74,8 @@ class TabulatedFlow(BaseFlow):
 
         x, heights = layer.x / self.length, layer.y[:, -1]
         self.landmarks = x
-        fields = layer.fields / [self.speed, self.speed, self.speed, temperature, pressure / self.gas.pressure]
+        self.units = np.array([self.speed, self.speed, self.speed, temperature, pressure / self.gas.pressure])
+        fields = layer.fields / self.units
         self.backflow = tuple(
             _backflow(x[k], layer.y[k] / self.length, fields[k])
             for k in np.flatnonzero(fields[..., 0].min(axis=1) < -_LEAST_BACKFLOW * fields[:, -1, 0])

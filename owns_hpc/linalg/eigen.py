@@ -11,6 +11,7 @@ from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import SingularShiftError
 from owns_hpc.linalg.arnoldi import ARNOLDI_RESTARTS, ARNOLDI_TOLERANCE
 from owns_hpc.linalg.single import shift_inverse
+from owns_hpc.linalg.solver import has_petsc
 from owns_hpc.operators.pencil import Pencil, PencilLayout, fold
 
 _MOST_NEWTON_STEPS = 10  # convergence is quadratic, so a start that needs more was not near a mode
@@ -111,6 +112,28 @@ def _arpack(layout: PencilLayout, pencil: Pencil, shift: complex, count: int) ->
     except ArpackNoConvergence as partial:
         values, vectors = partial.eigenvalues, partial.eigenvectors
     return [Mode(shift - 1j / value, vector) for value, vector in zip(values, vectors.T, strict=True)]
+
+
+def ritz_pairs(
+    apply: Callable[[ComplexArray], ComplexArray], start: ComplexArray, steps: int, residual: float
+) -> list[tuple[complex, ComplexArray]]:
+    """The eigenpairs of a map that so many steps of Arnoldi's method find, to a relative residual.
+
+    SLEPc does the work if it is installed.
+    """
+    if has_petsc():
+        from owns_hpc.linalg.slepc import arnoldi
+
+        return arnoldi(apply, start, steps, residual)
+    basis = [start / np.linalg.norm(start)]
+    images = [apply(basis[0])]
+    while len(basis) < steps:
+        basis.append(np.linalg.qr(np.array([*basis, images[-1]]).T)[0][:, -1])
+        images.append(apply(basis[-1]))
+    values, mixtures = np.linalg.eig(np.conj(basis) @ np.transpose(images))
+    vectors = mixtures.T @ basis
+    kept = np.linalg.norm(mixtures.T @ images - values[:, None] * vectors, axis=1) < residual * np.abs(values)
+    return list(zip(values[kept], vectors[kept], strict=True))
 
 
 def all_eigenvalues(a: ComplexArray, b: ComplexArray, finite: int, use_slepc: bool) -> ComplexArray:

@@ -108,7 +108,9 @@ class Factorisation:
         """Factorise the matrix as it now is. Collective."""
         while True:
             with translated_errors():
+                self._ksp.getPC().setReusePreconditioner(False)
                 self._ksp.getPC().setUp()  # KSP.setUp would put off a refactorisation until the solve
+                self._ksp.getPC().setReusePreconditioner(True)  # the matrix may go on to serve other factors
                 status, detail = map(self._ksp.getPC().getFactorMatrix().getMumpsInfog, (1, 2))
             if status >= 0:
                 return

@@ -64,6 +64,51 @@ def shift_invert(
         ]
 
 
+def _product(function: Callable[[ComplexArray], ComplexArray], failures: list[Exception]) -> Any:
+    """A function as a PETSc matrix calls it. PETSc would bury an error under a traceback of its own, so it is kept."""
+
+    def multiply(_: Any, vector: Any, into: Any) -> None:
+        try:
+            into.setArray(0 if failures else function(np.array(vector.getArray(readonly=True))))
+        except OwnsError as error:
+            failures.append(error)
+            into.set(0)
+
+    return multiply
+
+
+def arnoldi(
+    apply: Callable[[ComplexArray], ComplexArray], start: ComplexArray, steps: int, residual: float
+) -> list[tuple[complex, ComplexArray]]:
+    """The Ritz pairs of one pass of Krylov-Schur whose relative residual is below `residual`.
+
+    Run to convergence, it would stall in the continuous spectrum. So every pair is let through, and judged here.
+    """
+    failures: list[Exception] = []
+    with ExitStack() as cleanup:
+        shell = SimpleNamespace(mult=_product(apply, failures))
+        matrix, solver = PETSc.Mat().createPython((len(start),) * 2, shell, MPI.COMM_SELF), SLEPc.EPS().create(MPI.COMM_SELF)
+        matrix.setUp()
+        vector = matrix.createVecRight()
+        for item in (matrix, solver, vector):
+            cleanup.callback(item.destroy)
+        vector.setArray(start)
+        solver.setOperators(matrix)
+        solver.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        solver.setDimensions(1, min(steps, len(start)))
+        solver.setTolerances(np.finfo(np.float32).max, 1)
+        solver.setInitialSpace(vector)
+        with translated_errors():
+            solver.solve()
+        if failures:
+            raise failures[0]
+        return [
+            (complex(solver.getEigenpair(k, vector)), np.array(vector.getArray(readonly=True)))
+            for k in range(solver.getConverged())
+            if solver.getErrorEstimate(k) < residual
+        ]
+
+
 def qz(a: ComplexArray, b: ComplexArray) -> ComplexArray:
     """Every eigenvalue of the dense pencil (B, A). With its default transform, SLEPc's LAPACK solver is QZ."""
     require_complex_mumps()
@@ -84,18 +129,7 @@ def singular_vectors(
 ) -> list[ComplexArray]:
     """The leading right singular vectors of a map, by thick-restart Lanczos. Fewer if they do not converge."""
     failures: list[Exception] = []
-
-    def product(function: Callable[[ComplexArray], ComplexArray]) -> Any:
-        def multiply(_: Any, vector: Any, into: Any) -> None:
-            try:
-                into.setArray(0 if failures else function(np.array(vector.getArray(readonly=True))))
-            except OwnsError as error:  # PETSc would bury it under a traceback of its own
-                failures.append(error)
-                into.set(0)
-
-        return multiply
-
-    shell = SimpleNamespace(mult=product(apply), multHermitian=product(apply_adjoint))
+    shell = SimpleNamespace(mult=_product(apply, failures), multHermitian=_product(apply_adjoint, failures))
     with ExitStack() as cleanup:
         matrix, solver = PETSc.Mat().createPython(shape, shell, MPI.COMM_SELF), SLEPc.SVD().create(MPI.COMM_SELF)
         matrix.setUp()

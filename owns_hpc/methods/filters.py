@@ -58,9 +58,10 @@ class StationSpectra:
         self._plan = plan
         samples = 2 + int(_FROZEN_SAMPLES * np.log(plan.x[-1] / plan.x[0])) if plan.frozen_filter else _TRAPPED_SAMPLES
         self._sampled = np.geomspace(plan.x[0], plan.x[-1], samples if len(plan.x) > 2 else 2)
-        self._trapped = shared_map(
-            comm, lambda x: trapped_modes(plan.reference.search, x, complex(plan.track.alpha(x))), list(self._sampled)
-        )
+        self._trapped = shared_map(comm, self.trapped, list(self._sampled))
+
+    def trapped(self, x: float) -> tuple[ComplexArray, float]:
+        return trapped_modes(self._plan.reference.search, x, complex(self._plan.track.alpha(x)))
 
     def spectrum(self, index: int) -> LocalSpectrum:
         plan, x = self._plan, self._plan.x[index]
@@ -95,8 +96,8 @@ class StationSpectra:
 class FilterSchedule:
     """Known whole to every rank, and the same for any number of them. Making one is collective."""
 
-    def __init__(self, plan: Plan, comm: MPI.Intracomm) -> None:
-        self._plan, self.spectra = plan, StationSpectra(plan, comm)
+    def __init__(self, plan: Plan, comm: MPI.Intracomm, spectra: StationSpectra | None = None) -> None:
+        self._plan, self.spectra = plan, spectra or StationSpectra(plan, comm)
         self._starts = _stretches(plan)
         self._start_list = self._starts.tolist()
         middles = ((self._starts + np.append(self._starts[1:], len(plan.x)) - 1) // 2).tolist()

@@ -7,14 +7,15 @@ Both act as an imaginary part of the frequency, which damps every wave in the di
 
 from collections.abc import Callable
 from functools import partial
-from math import factorial
+from math import factorial, prod
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
 
 from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
 from owns_hpc.linalg.sharing.memory import require_memory
-from owns_hpc.linalg.slabs import Slabs
+from owns_hpc.linalg.slabs import Slabs, StationRows
 from owns_hpc.methods.record import History, MarchRecord, Observer, disturbance, new_row, start_at_inlet
 from owns_hpc.operators.pencil import fold, shifted
 from owns_hpc.operators.states import flux_quotient
@@ -45,19 +46,43 @@ def slab_count(nx: int, ny: int, block: int, seconds: float) -> int:
     return 1 if work < seconds else int(np.clip(3 * work / max(seconds, 1e-9), 2, max(nx // max(ny // 2, 8), 1)))
 
 
+class Equations(NamedTuple):
+    """What the two-way solve needs of a discretisation, which may be a line's or a plane's."""
+
+    shape: tuple[int, int]  # the heights, and the unknowns at each
+    rows: Callable[[int], StationRows]
+    start: Callable[[], None]  # fills in the record's first station
+    measure: Callable[[ComplexArray, int], ComplexArray]  # a station's row of the record, from the whole envelope
+    keep: Callable[[int, ComplexArray], None]  # stores a station's envelope
+
+
 def solve_two_way(plan: Plan, record: MarchRecord, comm: MPI.Intracomm, costs: Costs, observe: Observer) -> None:
-    """Each rank assembles a run of a slab's stations, and MUMPS factorises over all of them. Collective."""
-    system, size, nx, x = plan.system, plan.system.pattern.size, len(plan.x), stations_with_sponge(plan)
-    count = record.history.slab_count or slab_count(len(x), *system.shape, plan.case.output.checkpoint_seconds)
-    fix = "Lower march.nx or grid.ny (leave them out for the defaults), or use more nodes."
-    carried = 4 * 16 * (count * (2 * size) ** 2 * (count > 1) + len(x) * size)
-    require_memory(
-        comm, estimated_bytes(-(-len(x) // count), *system.shape) / comm.size + carried, "the two-way solve", fix
+    """Collective."""
+    x = stations_with_sponge(plan)
+    equations = Equations(
+        plan.system.shape,
+        partial(station_rows, plan, x),
+        partial(start_at_inlet, plan, record, False),
+        partial(_measure, plan, x),
+        lambda index, state: record.keep_field(plan, index, disturbance(plan, index, state, plan.carrier_phase[index])),
     )
-    slabs = Slabs(partial(station_rows, plan, x), len(x), size, count, comm)
+    solve_equations(plan, x, equations, record, comm, costs, observe)
+
+
+def solve_equations(
+    plan: Plan, x: RealArray, equations: Equations, record: MarchRecord, comm: MPI.Intracomm, costs: Costs, observe: Observer
+) -> None:
+    """Each rank assembles a run of a slab's stations, and MUMPS factorises over all of them. Collective."""
+    shape, size, nx = equations.shape, prod(equations.shape), len(plan.x)
+    count = record.history.slab_count or slab_count(len(x), *shape, plan.case.output.checkpoint_seconds)
+    fix = "Lower march.nx or grid.ny (leave them out for the defaults), or use more nodes."
+    fix = "It is for small cases: lower grid.nz, grid.ny and march.nx, or use more nodes." if plan.plane else fix
+    carried = 4 * 16 * (count * (2 * size) ** 2 * (count > 1) + len(x) * size)
+    require_memory(comm, estimated_bytes(-(-len(x) // count), *shape) / comm.size + carried, "the two-way solve", fix)
+    slabs = Slabs(equations.rows, len(x), size, count, comm)
     if record.done:
         slabs.restore(record.history.slab_stages)
-    start_at_inlet(plan, record, is_root=False)
+    equations.start()
     while len(slabs.stages) < slabs.total:
         record.history = History(slab_count=count, slab_stages=slabs.stages)
         record.stage = len(slabs.stages), slabs.total
@@ -70,10 +95,10 @@ def solve_two_way(plan: Plan, record: MarchRecord, comm: MPI.Intracomm, costs: C
     mine = range(nx * comm.rank // comm.size, nx * (comm.rank + 1) // comm.size)
 
     with costs.timing("measure"):
-        rows = [_measure(plan, x, envelope, index).tobytes() for index in mine]
+        rows = [equations.measure(envelope, index).tobytes() for index in mine]
     record.rows[:], record.done = np.frombuffer(b"".join(comm.allgather(b"".join(rows))), record.rows.dtype), nx
     for index in range(nx) if comm.rank == 0 else ():
-        record.keep_field(plan, index, disturbance(plan, index, envelope[index], plan.carrier_phase[index]))
+        equations.keep(index, envelope[index])
     observe(record)
 
 
@@ -108,9 +133,35 @@ def stencil_along_x(x: RealArray, index: int) -> tuple[IndexArray, RealArray]:
     return used, weights / step ** np.arange(5)[:, None]
 
 
+class Differences:
+    """One station's differences along x, with its carrier and its damping."""
+
+    def __init__(self, plan: Plan, x: RealArray, index: int) -> None:
+        flow, inside = plan.system.flow, min(index, len(plan.x) - 1)
+        self.index, self.place, self.carrier = index, min(float(x[index]), flow.x_range[1]), plan.carrier[inside]
+        self.carrier_slope = plan.mode_slope[index] if index == inside and plan.case.march.carrier == "mode" else 0
+        self._used, weights = stencil_along_x(x, index)
+        step, length = np.diff(x[self._used]).mean(), x[-1] - plan.x[-1]
+        depth = (x[index] - x[inside]) / length
+        sponge = 4 * _SPONGE_DECAY * depth**3 / length
+        damping = flow.edge(self.place).u * (sponge * weights[0] + _SAWTOOTH_DAMPING * step**3 * weights[4])
+        self._weights = np.vstack([self._used == index, weights[1:3], damping]).T
+        phase = plan.carrier_phase[inside] + self.carrier * (x[index] - x[inside])
+        self._on_source = np.cos(np.pi * depth / 2) ** 2 * np.exp(-1j * phase) if plan.forcing else 0
+
+    def rows(self, terms: ComplexArray, row: IndexArray, column: IndexArray, size: int, source: ComplexArray | None) -> StationRows:
+        """From the entries that multiply the envelope, its two derivatives and the rate of damping, in that order."""
+        values = self._weights @ terms
+        neighbour, entry = np.nonzero(values)
+        order = np.argsort(row[entry], kind="stable")
+        neighbour, entry = neighbour[order], entry[order]
+        rhs = np.zeros(size, complex) if source is None else self._on_source * source
+        return self.index * size + row[entry], self._used[neighbour] * size + column[entry], values[neighbour, entry], rhs
+
+
 def station_rows(
     plan: Plan, x: RealArray, index: int, adjust: Callable[[ComplexArray], None] = lambda _: None
-) -> tuple[IndexArray, IndexArray, ComplexArray, ComplexArray]:
+) -> StationRows:
     """Rows, columns and values of one station's equations, in row order, and their right-hand side.
 
     `adjust` may change A, B and C in place.
@@ -118,32 +169,23 @@ def station_rows(
     system, size = plan.system, plan.system.pattern.size
     if index == 0:
         return np.arange(size), np.arange(size), np.ones(size, complex), plan.inlet.vector
-    inside = min(index, len(plan.x) - 1)
-    place, carrier = min(float(x[index]), system.flow.x_range[1]), plan.carrier[inside]
-    profile = system.profile(place)
+    station = Differences(plan, x, index)
+    profile = system.profile(station.place)
     operators, mass = system.operators(profile), -1j * system.frequency_slope(profile)
     adjust(operators)
     mass[~operators[0].any(axis=2)] = 0  # a boundary condition is not damped
-    pencil = fold(
-        operators, carrier, plan.mode_slope[index] if index == inside and plan.case.march.carrier == "mode" else 0
-    )
-    used, weights = stencil_along_x(x, index)
-    step = np.diff(x[used]).mean()
-    length = x[-1] - plan.x[-1]
-    depth = (x[index] - x[inside]) / length
-    sponge = 4 * _SPONGE_DECAY * depth**3 / length
-    damping = system.flow.edge(place).u * (sponge * weights[0] + _SAWTOOTH_DAMPING * step**3 * weights[4])
-    terms = np.stack([-shifted(pencil, carrier), pencil[0], -operators[2], mass]).reshape(4, -1)
+    pencil = fold(operators, station.carrier, station.carrier_slope)
+    terms = np.stack([-shifted(pencil, station.carrier), pencil[0], -operators[2], mass]).reshape(4, -1)
     position, row, column = system.pattern.entries
-    values = np.vstack([used == index, weights[1:3], damping]).T @ terms[:, position]
-    neighbour, entry = np.nonzero(values)
-    order = np.argsort(row[entry], kind="stable")
-    neighbour, entry = neighbour[order], entry[order]
-    rhs = np.zeros(size, complex)
-    if plan.forcing:
-        phase = plan.carrier_phase[inside] + carrier * (x[index] - x[inside])
-        rhs = np.cos(np.pi * depth / 2) ** 2 * np.exp(-1j * phase) * plan.forcing.source(float(x[index]), profile)
-    return index * size + row[entry], used[neighbour] * size + column[entry], values[neighbour, entry], rhs
+    source = plan.forcing.source(float(x[index]), profile) if plan.forcing else None
+    return station.rows(terms[:, position], row, column, size, source)
+
+
+def truncation_error(x: RealArray, envelope: ComplexArray, index: int, energy_weights: RealArray) -> float:
+    """The fourth difference of a station's envelope, relative to it."""
+    used, weights = stencil_along_x(x, index)
+    fourth = np.diff(x[used]).mean() ** 4 * weights[4] @ envelope[used]
+    return float(np.sqrt(energy_weights @ np.abs(fourth / 6) ** 2 / (energy_weights @ np.abs(envelope[index]) ** 2)))
 
 
 def _measure(plan: Plan, x: RealArray, envelope: ComplexArray, index: int) -> ComplexArray:
@@ -156,9 +198,5 @@ def _measure(plan: Plan, x: RealArray, envelope: ComplexArray, index: int) -> Co
         alpha = plan.carrier[index] - 1j * flux_quotient(system, a, energy_weights, state, weights[1] @ envelope[used])
     row = new_row(plan, profile, disturbance(plan, index, state, plan.carrier_phase[index]), alpha)
     if index and state.any():
-        fourth = np.diff(x[used]).mean() ** 4 * weights[4] @ envelope[used]
-        energy_weights = energy_weights * system.in_layer(profile)
-        row["truncation_error"] = np.sqrt(
-            energy_weights @ np.abs(fourth / 6) ** 2 / (energy_weights @ np.abs(state) ** 2)
-        )
+        row["truncation_error"] = truncation_error(x, envelope, index, energy_weights * system.in_layer(profile))
     return row

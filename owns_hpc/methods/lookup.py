@@ -21,9 +21,11 @@ _METHODS = {
     "lhns": "lhns.solve_two_way",
 }
 _NONLINEAR = {"owns-s": "nonlinear.march.march_nonlinear", "lhns": "nonlinear.two_way.solve_nonlinear_two_way"}
+_PLANES = {"owns-s": "planes.march.march_on_planes", "lst": "planes.lst.march_locally", "lhns": "planes.two_way.solve_two_way"}
 
 
 def method_for(plan: Plan) -> Method:
-    module, function = (_NONLINEAR if plan.harmonics else _METHODS)[plan.case.march.method].rsplit(".", 1)
+    methods = _PLANES if plan.plane else _NONLINEAR if plan.harmonics else _METHODS
+    module, function = methods[plan.case.march.method].rsplit(".", 1)
     method: Method = getattr(import_module(f"owns_hpc.methods.{module}"), function)
     return method

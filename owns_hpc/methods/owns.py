@@ -20,7 +20,7 @@ from owns_hpc.rational.filter import rejected_response
 from owns_hpc.timing import Costs
 
 Upstream = Callable[[float], ComplexArray | float]
-_STATES_KEPT = 3  # two for the step, and one more to estimate its error
+STATES_KEPT = 3  # two for the step, and one more to estimate its error
 
 
 def march_one_way(plan: Plan, record: MarchRecord, comm: MPI.Intracomm, costs: Costs, observe: Observer) -> None:
@@ -62,7 +62,7 @@ def _advance(
         rows = np.frombuffer(b"".join(comm.allgather(row)) if comm.size > 1 else row, record.rows.dtype)
     record.rows[window.start : window.start + len(rows)] = rows
     record.done += len(rows)
-    record.history.states = list(states.values())[-_STATES_KEPT:]
+    record.history.states = list(states.values())[-STATES_KEPT:]
     for index in window[: len(rows)] if comm.rank == 0 else ():
         if plan.stores(index):
             marched = disturbance(plan, index, states[index], plan.carrier_phase[index])
@@ -100,11 +100,15 @@ def measure(steps: Steps, step: Step, states: dict[int, ComplexArray], upstream:
 
 def step_errors(steps: Steps, profile: Profile, states: dict[int, ComplexArray], index: int, row: ComplexArray) -> None:
     """Fill in what a row says of the step's and the filter's errors."""
-    if index > _STATES_KEPT and states[index - _STATES_KEPT].any():
-        weights, error = (
-            station_norms(steps.plan.system, profile).layer_weights,
-            _step_error(steps.plan.x, states, index),
-        )
+    weighted_step_errors(steps, station_norms(steps.plan.system, profile).layer_weights, states, index, row)
+
+
+def weighted_step_errors(
+    steps: Steps, weights: RealArray, states: dict[int, ComplexArray], index: int, row: ComplexArray
+) -> None:
+    """The same, with the `weights` of the energy in the layer."""
+    if index > STATES_KEPT and states[index - STATES_KEPT].any():
+        error = _step_error(steps.plan.x, states, index)
         with np.errstate(all="ignore"):
             weighted = weights * states[index]
             energy = np.vdot(weighted, states[index]).real

@@ -62,12 +62,18 @@ class Steps:
         return len(self.schedule.design(index).poles) + (not self._skips_step(index)) + self._restores_wall(index)
 
     def assemble(self, index: int, profile: Profile) -> Step:
-        plan, x, shift = self.plan, float(self.plan.x[index]), self.shift(index)
+        plan, x = self.plan, float(self.plan.x[index])
         with self.costs.timing("assembly"):
             pencil = plan.system.pencil(profile, plan.mode[index], plan.mode_slope[index])
             source = None
             if plan.forcing:
                 source = -np.exp(-1j * plan.carrier_phase[index]) * plan.forcing.source(x, profile)
+        shifts, weights, projector, zeros = self.shifts(index)
+        return Step(index, profile, ShiftedSystems(pencil, shifts, weights, source), projector, zeros)
+
+    def shifts(self, index: int) -> tuple[ComplexArray, ComplexArray, Filter, ComplexArray]:
+        """Those of a station's solves and their weights, with the filter and the zeros of OWNS-R's factors."""
+        plan, shift = self.plan, self.shift(index)
         with self.costs.timing("poles"):
             parameters, projector = self.schedule.at(index, shift)
             zeros = np.zeros(0, complex)
@@ -79,7 +85,7 @@ class Steps:
             if self._restores_wall(index):
                 # The filter scales what the wall imposes by its value at infinity. Put the rest back.
                 shifts, weights = np.append(shifts, FAR_SHIFT), np.append(weights, 1 - projector.constant)
-        return Step(index, profile, ShiftedSystems(pencil, shifts, weights + 0j, source), projector, zeros)
+        return shifts, weights + 0j, projector, zeros
 
     def _restores_wall(self, index: int) -> bool:
         forcing = self.plan.forcing

@@ -14,9 +14,9 @@ from owns_hpc.operators.states import resample
 from owns_hpc.operators.system import System, Wave
 
 MOST_FREE_STREAM_CONTENT = 0.1  # of a mode of the layer; see `free_stream_content`
-_FAR = 2  # layer thicknesses
+FAR = 2  # layer thicknesses
 # Far out, a mode's pressure is below that in the layer. The margin is for one that radiates as it decays along x.
-_MOST_OUTER_PRESSURE = 1.2
+MOST_OUTER_PRESSURE = 1.2
 # Growth over the real wavenumber. Attached layers stay below the first, and a free shear layer's longest waves reach 1.
 _SUSPECT_RATE, _IMPOSSIBLE_RATE = 0.15, 1.0
 # Briggs' test gives omega these imaginary parts, over the wavenumber and the edge speed. By Howard's semicircle
@@ -38,8 +38,8 @@ class _Site:
         self.heights = system.heights() / self.thickness
         weights = system.flux_weights(profile).reshape(system.shape)
         weights[0] = weights[1]
-        self.scale = np.sqrt(weights / (1 + (self.heights / _FAR) ** 2)).ravel()
-        self.first_far = int(y.searchsorted(_FAR * self.thickness, "right"))
+        self.scale = np.sqrt(weights / (1 + (self.heights / FAR) ** 2)).ravel()
+        self.first_far = int(y.searchsorted(FAR * self.thickness, "right"))
         stream = profile.state(flow.gas, -1)
         self.stream = float(stream.density), float(stream.temperature), float(stream.compression_heating)
 
@@ -112,7 +112,7 @@ class LocalProblem:
         A grid turns each of those continuous branches into many eigenvalues, and some of them seem to grow.
         """
         pressure, far = np.abs(mode.vector.reshape(self.system.shape)[:, -1]), self._site.first_far
-        is_sound = pressure[far:].max(initial=0) > _MOST_OUTER_PRESSURE * pressure[:far].max()
+        is_sound = pressure[far:].max(initial=0) > MOST_OUTER_PRESSURE * pressure[:far].max()
         if self.system.grid.contour_from:
             wave, edge = self.system.wave, self.edge
             intrinsic = (mode.alpha * edge.u + self.beta * edge.w - wave.omega) / edge.sound_speed

@@ -3,15 +3,19 @@
 import numpy as np
 
 from owns_hpc.flow.base import VARIABLES, BaseFlow
+from owns_hpc.flow.planes.streaks import Streaks
 from owns_hpc.operators.equations import navier_stokes
 
 
-def steady_residuals(flow: BaseFlow, start: float, end: float) -> dict[str, float]:
+def steady_residuals(flow: BaseFlow, start: float, end: float, streaks: Streaks | None = None) -> dict[str, float]:
     """The root-mean-square residual within the layer, over that of the equation's own typical term."""
     sums = np.zeros((3, 2))
     for x in np.linspace(start, end, 14)[1:-1]:
         thickness = flow.thickness(x)
         profile = flow.profile(x, np.linspace(0.02, 1, 60) * thickness)
+        if streaks:
+            points = 3 * streaks.count + 1
+            profile = streaks.added_to(profile, 2 * np.pi / streaks.beta * np.arange(points) / points, streaks.count)
         equations = navier_stokes(profile, flow.gas, flow.reynolds, VARIABLES, spanwise=False)
         u, v, temperature = (profile.fields[name] for name in "uvT")
         state = profile.state(flow.gas)

@@ -25,15 +25,15 @@ def peak_weights(system: System, state: ComplexArray) -> RealArray:
 
 def peak_velocity(system: System, state: ComplexArray) -> complex:
     """u where |u| is largest."""
-    return _peak(component(system, state, "u"))
+    return peak_value(component(system, state, "u"))
 
 
 def peak_values(system: System, state: ComplexArray) -> dict[str, complex]:
     """Each variable where its own modulus is largest."""
-    return {name: _peak(component(system, state, name)) for name in system.variables}
+    return {name: peak_value(component(system, state, name)) for name in system.variables}
 
 
-def _peak(values: ComplexArray) -> complex:
+def peak_value(values: ComplexArray) -> complex:
     """The value of largest modulus, interpolated so that it does not jump as the peak passes a point."""
     top = int(np.abs(values).argmax())
     if not 3 <= top < len(values) - 2:
@@ -95,7 +95,7 @@ class StationNorms:
         """The largest modulus of (rho u)'."""
         fields = state.reshape(self._shape)
         by_u, by_t, by_p = self._flux
-        return abs(_peak(by_u * fields[:, 0] + by_t * fields[:, self._t] + by_p * fields[:, -1]))
+        return abs(peak_value(by_u * fields[:, 0] + by_t * fields[:, self._t] + by_p * fields[:, -1]))
 
 
 def station_norms(system: System, profile: Profile) -> StationNorms:

@@ -12,7 +12,7 @@ from owns_hpc.case.settings import STORED_FLOW, Case, changed, data_of, fingerpr
 from owns_hpc.case.warnings import warning
 from owns_hpc.flow.stream import free_stream
 from owns_hpc.planning.backflow import backflow_warnings
-from owns_hpc.planning.kinds import edge, ideal, imported
+from owns_hpc.planning.kinds import edge, ideal, imported, planes
 from owns_hpc.planning.kinds.tables import Arrays
 from owns_hpc.planning.scaled_flow import ScaledFlow
 
@@ -33,6 +33,7 @@ _KINDS = {
     "edge": _FlowKind(edge.solve_edge, edge.edge),
     "profiles": _FlowKind(None, imported.profiles),
     "cfd": _FlowKind(imported.solve_field, imported.field),
+    "planes": _FlowKind(planes.solve_planes, lambda case, stored: planes.planes(case, stored, make_scaled_flow)),
 }
 
 
@@ -86,7 +87,7 @@ def make_scaled_flow(case: Case) -> ScaledFlow:
         from owns_hpc.flow.real_gas.limits import review  # slow to import
 
         remarks, too_hot = review(scaled.flow, case.flow.gas)
-    if case.flow.stagnation_temperature and case.flow.kind not in ("cfd", "profiles"):
+    if case.flow.stagnation_temperature and case.flow.kind not in ("cfd", "profiles", "planes"):
         remarks.insert(0, _static_state(case))
     warnings = (*odd_temperatures(case.flow), *too_hot, *scaled.warnings, *backflow)
     return replace(scaled, remarks=(*scaled.remarks, *remarks), warnings=warnings)

@@ -17,7 +17,9 @@ from owns_hpc.linalg.sharing.memory import require_memory
 from owns_hpc.linalg.sharing.ranks import on_root
 from owns_hpc.modes.continuation import Track
 from owns_hpc.modes.local import LocalProblem
+from owns_hpc.modes.planes.search import PlaneMode
 from owns_hpc.modes.trapped import parabolic_step_floor
+from owns_hpc.operators.planes.system import PlaneSystem
 from owns_hpc.operators.states import peak_velocity
 from owns_hpc.operators.system import System
 from owns_hpc.planning.forcing import Forcing, Roughness, make_forcing
@@ -31,7 +33,7 @@ from owns_hpc.rational.branches import BETA_SHARE_OF_SIZE
 from owns_hpc.timing import Costs
 
 HarmonicNumber = tuple[int, int]  # the multiples m of f and n of b
-_FEWEST_MARCHED = 8  # stations that are left to the march, however late its mode starts to grow
+FEWEST_MARCHED = 8  # stations that are left to the march, however late its mode starts to grow
 PSE_MARGIN = 1.05  # PSE's default step, over its floor
 _MATRICES_HELD = 60  # a generous count of banded matrices, in factors, operators and messages
 _FIELDS_STORED = 100  # by default: enough to draw the field, in a file of modest size
@@ -60,6 +62,8 @@ class Plan:
     inputs: str | None = None  # what a study puts in: "inlet", "volume", "wall", or at the wall for "receptivity"
     own_waves: tuple[complex, ...] = ()  # of a harmonic: wavenumbers that it holds beside its carrier
     harmonics: "Harmonics | None" = None  # of a nonlinear march, whose leading wave this plan is
+    plane: PlaneSystem | None = None  # on planes, the equations. `system` is then that of the mean flow's line
+    modes: tuple[PlaneMode, ...] = ()  # on planes, those that were found. The first is the one marched
 
     @property
     def track(self) -> Track:
@@ -131,6 +135,7 @@ class Plan:
         """About the size of the result's file."""
         stored = len(self.x) // self.stride + 1 if self.stride else 0
         copies = len(self.harmonics.numbers) + 2 if self.harmonics else 1
+        copies = 3 * self.plane.span.nz // 2 + 1 if self.plane else copies
         return 50_000 + 104 * len(self.x) + 80 * self.system.grid.ny * stored * copies
 
 
@@ -193,15 +198,15 @@ def make_plan(
             errors = GridErrors(0, start, 0, start)
     system = replace(reference.search, grid=grid, absorbing=not from_mode, revisited=inputs is not None)
     if not system.fading:
-        _check_curvature(flow, grid.y_max, start, end)
+        check_curvature(flow, grid.y_max, start, end)
     forcing = make_forcing(case, system, (start, end), scaled.scales.length)
     limits = step_limits(case, system, reference, forcing, inputs, start, end)
-    x, wanted_steps, spacing = _stations(case, system, reference, limits, start, end)
+    x, wanted_steps, spacing = plan_stations(case, system, reference, limits, start, end)
     if isinstance(forcing, Roughness) and rules.follows_raised_wall:
         forcing.follow(x)
     _check_memory(case, grid.ny, len(x), comm)
     case = with_resolution(case, grid, len(x), spacing)
-    first = int(np.clip(np.searchsorted(x, begin), 0, max(len(x) - _FEWEST_MARCHED, 0)))
+    first = int(np.clip(np.searchsorted(x, begin), 0, max(len(x) - FEWEST_MARCHED, 0)))
     with costs.timing("inlet mode"):
         inlet = on_root(
             comm, lambda: inlet_state(case, system, reference, float(x[first]), quiet=bool(forcing or inputs))
@@ -219,7 +224,7 @@ def with_resolution(case: Case, grid: Grid, count: int, spacing: str) -> Case:
     return changed(case, resolved | {"march.nx": count, "march.spacing": spacing})
 
 
-def _stations(
+def plan_stations(
     case: Case, system: System, reference: ReferenceMode, limits: list[StepLimit], start: float, end: float
 ) -> tuple[RealArray, RealArray, str]:
     """The stations, the steps that the tolerance calls for, and the name of the spacing."""
@@ -263,7 +268,7 @@ def _eigenmode(problem: LocalProblem, track: Track, use_slepc: bool) -> Mode:
     return mode
 
 
-def _check_curvature(flow: BaseFlow, y_max: float, start: float, end: float) -> None:
+def check_curvature(flow: BaseFlow, y_max: float, start: float, end: float) -> None:
     concave = -min(flow.wall(x).curvature for x in np.linspace(start, end, 200))
     if concave * y_max > _HIGHEST_OVER_CONCAVE:
         raise InputError(

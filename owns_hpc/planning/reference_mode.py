@@ -83,7 +83,13 @@ def reference_mode(
             track, grid, sponge = on_root(comm, lambda: _followed(search, start, end, guess, is_local, radiation))
             if guess is not None or not steady or track.n_factor():
                 return ReferenceMode(replace(search, grid=grid, sponge=sponge), track)
-    drifting = Track(places, np.array([_drifting(flow, wave, x, _DRIFT_SPEED) for x in places]))
+    return drifting_mode(search, start, end)
+
+
+def drifting_mode(search: System, start: float, end: float) -> ReferenceMode:
+    """The reference of a disturbance that has no mode."""
+    places = np.geomspace(start, end, _DRIFT_SAMPLES if end > start else 1)
+    drifting = Track(places, np.array([_drifting(search.flow, search.wave, x, _DRIFT_SPEED) for x in places]))
     return ReferenceMode(search, drifting, has_mode=False)
 
 

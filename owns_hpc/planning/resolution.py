@@ -60,6 +60,8 @@ class GridErrors:
     spacing_at: float
     height: float
     height_at: float
+    span: float = 0.0  # from the points along z, on planes
+    span_at: float = 0.0
 
 
 def search_grid(flow: BaseFlow, wave: Wave, start: float, end: float) -> Grid:
@@ -77,6 +79,15 @@ def search_grid(flow: BaseFlow, wave: Wave, start: float, end: float) -> Grid:
     return Grid(int(ny), _rounded(y_half), _rounded(y_max))
 
 
+def grid_from(given: settings.GridSettings, search: Grid) -> Grid:
+    """The case's own grid, with what it leaves out taken from another."""
+    y_half = given.y_half or min(search.y_half, (given.y_max or np.inf) / _LARGEST_HALF)
+    grid = Grid(given.ny or search.ny, y_half, given.y_max or max(search.y_max, _LEAST_HEIGHT * y_half))
+    if grid.y_max < 2 * grid.y_half:
+        raise InputError(f"grid.y_max ({grid.y_max:g}) must be at least twice grid.y_half ({grid.y_half:g}).")
+    return replace(grid, contour_from=search.contour_from)
+
+
 def choose_grid(
     given: settings.GridSettings,
     search: System,
@@ -89,11 +100,7 @@ def choose_grid(
 
     If points alone will not do and `crowd` allows it, they are moved towards the wall, as a cold one needs.
     """
-    y_half = given.y_half or min(search.grid.y_half, (given.y_max or np.inf) / _LARGEST_HALF)
-    grid = Grid(given.ny or search.grid.ny, y_half, given.y_max or max(search.grid.y_max, _LEAST_HEIGHT * y_half))
-    grid = replace(grid, contour_from=search.grid.contour_from)
-    if grid.y_max < 2 * grid.y_half:
-        raise InputError(f"grid.y_max ({grid.y_max:g}) must be at least twice grid.y_half ({grid.y_half:g}).")
+    grid = grid_from(given, search.grid)
     goal = SHARE_OF_TOLERANCE * tolerance
     for _ in range(_MOST_ROUNDS):
         errors = grid_errors(search, grid, track, comm)

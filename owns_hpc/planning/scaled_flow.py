@@ -11,6 +11,7 @@ from owns_hpc.case.scales import Scales
 from owns_hpc.case.settings import Case
 from owns_hpc.errors import InputError
 from owns_hpc.flow.base import BaseFlow
+from owns_hpc.flow.planes.streaks import Streaks
 from owns_hpc.operators.system import Wave
 
 
@@ -25,6 +26,7 @@ class ScaledFlow:
     chordwise: tuple[RealArray, RealArray] | None = None  # on a section, samples of x and of x/c
     separation: float | None = None  # the x at which the layer separates
     attachment_reynolds: float | None = None  # W / sqrt(nu dU/dx), on a swept attachment line
+    streaks: Streaks | None = None  # on planes, what varies along the span. `flow` is then the mean
 
     def x_over_c(self, x: RealArray) -> RealArray | None:
         return None if self.chordwise is None else PchipInterpolator(*self.chordwise)(x)

@@ -24,6 +24,8 @@ class LocalSpectrum:
     trapped: ComplexArray = field(default_factory=lambda: np.zeros(0, complex))  # upstream, least damped first
     ladder: float = 0.0  # the real part that the deeper trapped modes tend to
     backflow: Backflow | None = None  # the strongest near this station
+    # On a swept plane, each other harmonic's beta, and what following the streaks adds to its alpha.
+    harmonics: tuple[tuple[float, float], ...] = ()
 
     @property
     def frequency(self) -> float:

@@ -1,6 +1,6 @@
 """The points on which a filter must be right, and how right it must be on each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,7 @@ _SMALLEST_ETA = 0.1  # the first wall-normal wavenumber of sound that is sampled
 _SOUND_REACH = 1.5  # samples of sound and of reversed flow beyond this many reaches are dropped
 # A ring's radius over its trapped mode's decay rate. It allows for the mode's drift between samples.
 _TRAPPED_RING = 0.15
+_FEWER_ON_HARMONICS = 3  # times fewer samples on each harmonic of a plane, whose branches lie side by side
 _BACKFLOW_MARGIN = 0.9  # the branch of reversed flow is covered from this share of its estimated end
 _QUARTER_WAVE_MARGIN = 0.6  # and the bubble's pressure mode from this share of its estimated decay rate
 # The real parts at which that mode is covered, over the marched mode's.
@@ -92,6 +93,14 @@ def targets(spectrum: LocalSpectrum, stepping: Stepping, count: int, offset: flo
     if len(spectrum.trapped):
         ladder = _ladder(spectrum, geometric(1, max(reach / abs(spectrum.trapped[0].imag), 2), count // 2), offset)
         upstream, damped = np.append(upstream, ladder), np.append(damped, ladder[::2].conj())
+    for beta, drift in spectrum.harmonics:
+        other, few = replace(spectrum, beta=beta), count // _FEWER_ON_HARMONICS
+        down, up = _sound(other, reach, geometric(1e-2, 1, few), geometric(1e-4, 1, few))
+        rungs = spectrum.trapped.real - 1j * np.hypot(spectrum.trapped.imag, beta)
+        deeper = np.outer(rungs[:1].imag, 1j * geometric(1, 30, few)).ravel() + spectrum.ladder
+        rising = other.vorticity(np.zeros(1)) + 1j * np.append(0, geometric(_NEAREST_DAMPED * size, reach, few))
+        sound_down, convected = np.append(sound_down, down - drift), np.append(convected, rising - drift)
+        upstream = np.concatenate([upstream, up - drift, rungs - drift, deeper - drift])
     if spectrum.backflow:
         upstream = np.append(upstream, _in_backflow(spectrum, spectrum.backflow, reach, geometric(1e-4, 1, count // 2)))
     if spectrum.edge.mach > _STRAY_MACH:

@@ -51,7 +51,7 @@ HARMONIC_CURVES = {
     "heat_flux": ("x", "mean heat flux into the wall", "rho U c_p T"),
     "laminar_heat_flux": ("x", "the same of the base flow", "rho U c_p T"),
 }
-_HARMONIC_NUMBERS = ("departure_r_delta", "beta")
+_NUMBERS = ("departure_r_delta", "beta", "floquet")  # attributes of a nonlinear march, or of one on planes
 FIELD_VARIABLES = ["u", "v", "w", "T", "p"]
 _TEXTS = ("status", "message", "fingerprint", "solver")
 _TABLES = ("timing", "counts", "error_bars")
@@ -79,7 +79,11 @@ class Result:
     order
         The number of poles; 0 for methods without a projector.
     y, field_x, field
-        The disturbance at `field_x` and `y`, as (station, y, variable) with variables u, v, w, T, p.
+        The disturbance at `field_x` and `y`, as (station, y, variable) with variables u, v, w, T, p. On planes it is
+        (station, y, z, variable).
+    z, streak_z, floquet
+        On planes, and otherwise None: one period of z, the z of the low-speed streak at each station, and the Floquet
+        wavenumber. `base_field` is then laid out as `field` is, and `beta` is the flow's own wavenumber.
     case
         The case as it ran, with its grid and stations filled in.
     status, message
@@ -137,6 +141,9 @@ class Result:
     laminar_heat_flux: RealArray | None = None
     departure_r_delta: float | None = None
     beta: float | None = None
+    z: RealArray | None = None
+    streak_z: RealArray | None = None
+    floquet: float | None = None
     field: ComplexArray  # last, since it hides dataclasses.field
 
     def __post_init__(self) -> None:
@@ -173,16 +180,22 @@ def write_result_file(path: Path, result: Result, overwrite: bool) -> None:
                 add_variable(file, name, curve, ("x",), meaning, units)
         add_places(file, result.x, result.length, result.x_over_c)
         add_variable(file, "y", result.y, ("y",), "distance from the wall", "L")
+        plane = ("field_x", "y", *["z"] * (result.z is not None), "variable")
+        if result.z is not None:
+            add_variable(file, "z", result.z, ("z",), "distance along the span, at the inlet", "L")
+            add_variable(file, "streak_z", result.streak_z, ("x",), "z of the low-speed streak", "L")
         if len(result.field_x):
             add_variable(file, "field_x", result.field_x, ("field_x",), "distance along the wall", "L")
             add_variable(file, "variable", FIELD_VARIABLES, ("variable",), "disturbance variable")
-            add_variable(file, "field", result.field, ("field_x", "y", "variable"), "disturbance", "U, T or rho U^2")
+            add_variable(file, "field", result.field, plane, "disturbance", "U, T or rho U^2")
+            if result.z is not None:
+                add_variable(file, "base_field", result.base_field, plane, *HARMONIC_CURVES["base_field"][1:])
         if result.harmonic_m is not None:
             add_variable(file, "harmonic", np.arange(len(result.harmonic_m)), ("harmonic",), "index")
             for name, (dimensions, *notes) in HARMONIC_CURVES.items():
                 if (values := getattr(result, name)).size:
                     add_variable(file, name, values, tuple(dimensions.split()), *notes)
-        file.attrs.update({name: value for name in _HARMONIC_NUMBERS if (value := getattr(result, name)) is not None})
+        file.attrs.update({name: value for name in _NUMBERS if (value := getattr(result, name)) is not None})
         if result.length:
             file.attrs["length"] = result.length
         if result.length and result.velocity:
@@ -209,16 +222,17 @@ def read_result_file(path: Path) -> Result:
         raise InputError(f"{path} is a {kind} file, not the result of a march.")
     with reading(path) as file:
         stored = "field" in file
-        curves = {name: file[name][()] for name in (*CURVES, *HARMONIC_CURVES, "y", "x_over_c") if name in file}
-        curves |= {name: float(file.attrs[name]) for name in _HARMONIC_NUMBERS if name in file.attrs}
+        curves = {name: file[name][()] for name in (*CURVES, *HARMONIC_CURVES, "y", "x_over_c", "z", "streak_z") if name in file}
+        curves |= {name: float(file.attrs[name]) for name in _NUMBERS if name in file.attrs}
         unknown = np.full(len(curves["x"]), np.nan)  # format 1 has neither the last two measures nor a growth rate
         lacking = {"energy": unknown, "mass_flux": unknown, "growth_rate": growth_rate(curves["x"], curves["u_max"])}
+        plane = (len(file["y"]), *np.shape(curves.get("z")), len(FIELD_VARIABLES))
         return Result(
             **lacking | curves,
             **{name: text_of(file.attrs[name]) for name in _TEXTS},  # type: ignore[arg-type]
             **{name: {key: value.item() for key, value in file[name].attrs.items()} for name in _TABLES},  # type: ignore[arg-type]
             field_x=file["field_x"][()] if stored else np.zeros(0),
-            field=file["field"][()] if stored else np.zeros((0, len(file["y"]), len(FIELD_VARIABLES)), complex),
+            field=file["field"][()] if stored else np.zeros((0, *plane), complex),
             case=loading.load(path, {}),
             warnings=tuple(text_of(file.attrs["warnings"]).splitlines()),
             length=float(file.attrs.get("length", 0)) or None,

@@ -20,18 +20,21 @@ from owns_hpc.linalg.sharing.ranks import on_each, on_root
 from owns_hpc.linalg.solver import choose_solver
 from owns_hpc.methods.lookup import method_for
 from owns_hpc.methods.lst import lead_in
+from owns_hpc.methods.planes.lst import lead_in as plane_lead_in
 from owns_hpc.methods.record import ROW, Fields, MarchRecord
 from owns_hpc.methods.restart import history_arrays, restored_history
 from owns_hpc.operators.states import station_norms
 from owns_hpc.planning.flows import make_scaled_flow, with_base_flow
 from owns_hpc.planning.harmonics import make_nonlinear_plan
 from owns_hpc.planning.plan import Plan, make_plan
+from owns_hpc.planning.planes.plan import make_plane_plan
 from owns_hpc.planning.scaled_flow import ScaledFlow
 from owns_hpc.rational.automatic import MOST_POLES
 from owns_hpc.results.march import MEASURES, Result
 from owns_hpc.studies.field_check import FieldCheck, check_field
 from owns_hpc.studies.harmonics import harmonic_curves
 from owns_hpc.studies.late_inlet import late_inlet
+from owns_hpc.studies.planes import plane_arrays, review_plane
 from owns_hpc.timing import Costs
 
 _MORE_POLES = 16  # a march that blows up is tried again with twice its poles and so many more
@@ -84,14 +87,18 @@ def simulate(case: Case, comm: MPI.Intracomm, controls: Controls | None = None) 
         controls.remark(remark)
     snapshot = _resume(case, comm, controls)
     refinements, rules = (snapshot.refinements, snapshot.rules) if snapshot else ({}, DEFAULT_RULES)
+    resumed, modes = float(snapshot.x[0]) if snapshot else None, None
     while True:
         refined = changed(case, refinements | {"projector.solver": solver})
         if controls.planner:
             plan = controls.planner(refined)
         elif case.nonlinear.harmonics:
             plan = make_nonlinear_plan(refined, scaled, comm, costs)
+        elif scaled.streaks:
+            plan = make_plane_plan(refined, scaled, comm, costs, modes, resumed)
+            modes = list(plan.modes)
         else:
-            plan = make_plan(refined, scaled, comm, costs, rules, resumed=float(snapshot.x[0]) if snapshot else None)
+            plan = make_plan(refined, scaled, comm, costs, rules, resumed=resumed)
         if len(plan.lead_in):
             controls.remark(
                 f"the mode dies away for a long way before it grows, so local theory carries it to R_delta = "
@@ -110,7 +117,7 @@ def simulate(case: Case, comm: MPI.Intracomm, controls: Controls | None = None) 
         controls.remark(
             f"the defaults fell short here, so marching again with {next(iter(finer))} = {next(iter(finer.values()))}"
         )
-        snapshot, refinements, rules = None, finer, DEFAULT_RULES
+        snapshot, resumed, refinements, rules = None, None, finer, DEFAULT_RULES
     costs.seconds["total"] = perf_counter() - start
     return attempt.result(scaled, costs)
 
@@ -231,7 +238,7 @@ class _Attempt:
             findings = error_monitor.review(plan, done)
             findings += error_monitor.review_state(plan, record.history.states[-1]) if record.history.states else []
             controls.n_error = error_monitor.n_error(plan, done) if plan.in_study else 0.0
-            findings += on_root(self.comm, lambda: late_inlet(plan, done))
+            findings += review_plane(plan) if plan.plane else on_root(self.comm, lambda: late_inlet(plan, done))
             if self.case.flow.kind == "cfd" and controls.scaled is None:  # a study checks its field once
                 wave, ends = plan.system.wave, scaled.domain(self.case)
                 checked = on_root(self.comm, lambda: check_field(self.case, scaled, wave, *ends))
@@ -239,10 +246,12 @@ class _Attempt:
             controls.remark(remark)
         controls.trusted = self.status == "complete" and not record.notes and not any(own.serious for own in findings)
         x, rows, fields = _whole_march(plan, record, self.comm)
-        harmonics, more = harmonic_curves(plan, record) if plan.harmonics else ({}, [])
+        added, more = harmonic_curves(plan, record) if plan.harmonics else ({}, [])
         if plan.harmonics:
             fields = {index: field[plan.harmonics.leader] for index, field in fields.items()}
         stored, case = sorted(index for index in fields if index < len(x)), plan.case
+        added |= plane_arrays(plan.plane, x, x[stored]) if plan.plane else {}
+        shape = (-1, plan.system.grid.ny, *np.shape(added.get("z")), 5)
         curves = {name: rows[name].copy() for name in ("alpha", "order", *MEASURES)}
         if plan.forcing is None:
             curves["energy"] /= curves["energy"][0] if curves["energy"][0] > 0 else _inlet_energy(plan)
@@ -252,12 +261,12 @@ class _Attempt:
             x=x,
             r_delta=scaled.flow.r_delta(x),
             x_over_c=scaled.x_over_c(x),
-            **curves | harmonics,  # type: ignore[arg-type]
+            **curves | added,  # type: ignore[arg-type]
             n_factor=n_factor(amplitude, error_monitor.first_free_station(plan)),
             growth_rate=-curves["alpha"].imag if local else growth_rate(x, amplitude),
             y=plan.system.grid.faces,
             field_x=x[stored],
-            field=np.array([fields[index] for index in stored], complex).reshape(-1, plan.system.grid.ny, 5),
+            field=np.array([fields[index] for index in stored], complex).reshape(shape),
             case=case,
             status=self.status,
             message=self.message,
@@ -289,7 +298,7 @@ def _whole_march(plan: Plan, record: MarchRecord, comm: MPI.Intracomm) -> tuple[
     x, rows = plan.x[: record.done], record.rows[: record.done].copy()
     if not len(plan.lead_in):
         return x, rows, record.fields
-    lead, skipped = lead_in(plan, comm), len(plan.lead_in) - 1
+    lead, skipped = plane_lead_in(plan, record) if plan.plane else lead_in(plan, comm), len(plan.lead_in) - 1
     size, turn = lead.rows["u_max"][-1], np.exp(1j * lead.history.phase.real)
     for name in MEASURES:
         rows[name] *= size

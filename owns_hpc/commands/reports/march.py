@@ -5,6 +5,7 @@ from time import monotonic
 import numpy as np
 
 from owns_hpc.commands.site import on_terminal
+from owns_hpc.modes.planes.search import PlaneMode
 from owns_hpc.planning.plan import Plan
 from owns_hpc.results.march import Result, measure_name
 
@@ -47,11 +48,22 @@ def describe_plan(plan: Plan, ranks: int) -> str:
     grid, case = plan.system.grid, plan.case
     stable = " (no mode is unstable here; this is the least damped)" * (not plan.track.n_factor() and len(plan.x) > 1)
     stable = stable if plan.reference.has_mode else " (the carrier's, since there is no mode)"
+    symmetry = f", {case.disturbance.symmetry}" * bool(case.disturbance.symmetry)
     return (
         f"{case.march.method} with {case.projector.solver} on {ranks} rank{'s' * (ranks > 1)}: "
         f"R_delta {plan.r_delta[0]:.0f} to {plan.r_delta[-1]:.0f}, nx = {case.march.nx}, "
-        f"ny = {grid.ny}, y_half = {grid.y_half:g}, y_max = {grid.y_max:g}\n"
-        f"inlet alpha = {plan.inlet.alpha.real:.6f} {plan.inlet.alpha.imag:+.6f}i{stable}"
+        f"ny = {grid.ny}, {f'nz = {case.grid.nz}, ' * bool(plan.plane)}y_half = {grid.y_half:g}, y_max = {grid.y_max:g}\n"
+        f"inlet alpha = {plan.inlet.alpha.real:.6f} {plan.inlet.alpha.imag:+.6f}i{symmetry}{stable}"
+    ) + "".join(f"\n{_other_mode(plan, mode)}" for mode in plan.modes[1:] if mode.strength[1] > 0)
+
+
+def _other_mode(plan: Plan, mode: PlaneMode) -> str:
+    track = mode.track
+    growth = f"N = {track.n_factor():.2f} by local theory, and " * (len(track.x) > 1)
+    place = plan.system.flow.r_delta(track.x[0])
+    return (
+        f"not marched: another {f'{mode.search.span.symmetry} ' * bool(mode.search.span.symmetry)}mode, with {growth}"
+        f"alpha = {track.alphas[0].real:.4f} {track.alphas[0].imag:+.4f}i at R_delta = {place:.0f}"
     )
 
 

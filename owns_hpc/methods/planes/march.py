@@ -116,7 +116,7 @@ class _PlaneMarch:
     def _station(self, index: int, profile: Profile) -> Station:
         plan, source = self.plan, None
         if plan.forcing:
-            source = source_on_plane(plan.forcing, self.plane, profile, plan.input_beta)
+            source = source_on_plane(plan.forcing, self.plane, profile.x)
             source *= -np.exp(-1j * plan.carrier_phase[index])
         return self.plane.terms(profile), *self.steps.shifts(index)[:2], source
 

@@ -42,7 +42,7 @@ def _station_rows(plan: Plan, x: RealArray, index: int) -> StationRows:
     row, offset = np.divmod(position, mask.shape[2])
     column = plane.block * window_starts(plane.grid.ny)[row // plane.block] + offset
     terms = matrices.form(matrices.two_way(station.carrier, station.carrier_slope)).reshape(4, -1)[:, position]
-    source = plan.forcing and source_on_plane(plan.forcing, plane, profile, plan.input_beta)
+    source = source_on_plane(plan.forcing, plane, float(x[index])) if plan.forcing else None
     return station.rows(terms, row, column, plane.size, source)
 
 

@@ -37,6 +37,7 @@ class PlaneSystem:
     line: System
     streaks: Streaks
     span: Span
+    beta: float  # the case's own, of which the span's Floquet wavenumber is what is left over the flow's period
 
     @property
     def grid(self) -> Grid:

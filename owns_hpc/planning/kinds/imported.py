@@ -26,17 +26,23 @@ def profiles(case: Case, _: Arrays) -> ScaledFlow:
     layer, gas, reynolds = imported_layer(arrays, stream, case.flow.axisymmetric)
     metres = 1.0 if arrays["si"] else reynolds / unit_reynolds if unit_reynolds else None
     scaled = tabulated(case, layer, gas, reynolds, metres, "the profiles end")
-    gas, warnings = scaled.flow.gas, []
+    gas = scaled.flow.gas
+    scales = replace(scaled.scales, velocity=gas.mach * gas.sound_speed)
+    return with_residuals(case, replace(scaled, scales=scales, warnings=tuple(overruled_keys(case, arrays, gas))))
+
+
+def overruled_keys(case: Case, arrays: Arrays, gas: Gas) -> list[str]:
+    """Warnings of what the case and its arrays disagree on. `gas` is the edge at the inlet."""
+    warnings = []
     for name in ("mach", "temperature") if arrays["si"] else ():
         given, found = getattr(case.flow, name), getattr(gas, name)
         if given is not None and abs(given - found) > 0.02 * found:
-            text = f"flow.{name} is {given:g}, but the profiles give {found:.4g} at the inlet and are used."
+            text = f"flow.{name} is {given:g}, but the {case.flow.kind} give {found:.4g} at the inlet and are used."
             warnings.append(warning("key-overruled", f"{text} Check their units."))
     if "radius" in arrays and not case.flow.axisymmetric:
         text = "flow.file has a radius, which is not used. For a body of revolution, set flow.axisymmetric."
         warnings.append(warning("unused-radius", text))
-    scales = replace(scaled.scales, velocity=gas.mach * gas.sound_speed)
-    return _with_residuals(case, replace(scaled, scales=scales, warnings=tuple(warnings)))
+    return warnings
 
 
 def solve_field(case: Case, whole: bool) -> Arrays:
@@ -76,7 +82,7 @@ def field(case: Case, stored: Arrays) -> ScaledFlow:
     length, edge = (scaled.scales.length or 1) / metres, scaled.flow.gas
     per_metre = scaled.flow.reynolds / (length * metres)
     inlet = f"at the inlet the edge has Mach {edge.mach:.4g}, {edge.temperature:.5g} K and {per_metre:.4g} per metre"
-    return _with_residuals(
+    return with_residuals(
         case,
         replace(
             scaled,
@@ -88,8 +94,8 @@ def field(case: Case, stored: Arrays) -> ScaledFlow:
     )
 
 
-def _with_residuals(case: Case, scaled: ScaledFlow) -> ScaledFlow:
-    residuals = steady_residuals(scaled.flow, *scaled.domain(case))
+def with_residuals(case: Case, scaled: ScaledFlow) -> ScaledFlow:
+    residuals = steady_residuals(scaled.flow, *scaled.domain(case), scaled.streaks)
     flow = scaled.flow
     if np.ptp(flow.profile(flow.reynolds, np.linspace(0, flow.top(flow.reynolds), 20))["T"]) < 1e-9:
         del residuals["energy"]  # an incompressible code has not solved it
@@ -97,7 +103,7 @@ def _with_residuals(case: Case, scaled: ScaledFlow) -> ScaledFlow:
         f"{name} {value:.1e}" for name, value in residuals.items()
     )
     text = (
-        f"the profiles are far from a steady solution ({remark}). Check flow.file for a wrong unit, a swapped "
+        f"the {'planes' if scaled.streaks else 'profiles'} are far from a steady solution ({remark}). Check flow.file for a wrong unit, a swapped "
         "axis, an x that is not measured from the layer's origin, too few stations, or a solver that had not "
         "converged; and check the gas, the Reynolds number and flow.axisymmetric."
     )

@@ -5,12 +5,11 @@ import numpy as np
 from owns_hpc.arrays import ComplexArray
 from owns_hpc.case.settings import Case, data_of
 from owns_hpc.errors import InputError
-from owns_hpc.flow.base import VARIABLES, Profile
+from owns_hpc.flow.base import VARIABLES
 from owns_hpc.operators.planes.states import peak_velocity
 from owns_hpc.operators.planes.system import PlaneSystem
 from owns_hpc.planning.forcing import Forcing
 from owns_hpc.planning.inlet import inlet_profile
-from owns_hpc.planning.scaled_flow import ScaledFlow
 
 
 def input_symmetry(case: Case, b: float) -> str | None:
@@ -18,17 +17,17 @@ def input_symmetry(case: Case, b: float) -> str | None:
     if b:
         return None
     if case.forcing.kind:
-        return "sinuous" if case.forcing.variable == "w" and case.forcing.kind != "roughness" else "varicose"
+        return "sinuous" if case.forcing.variable == "w" else "varicose"
     table = data_of(case)["disturbance.profile"]
     return None if any(np.any(table.get(f"w_{part}", 0)) for part in ("re", "im")) else "varicose"
 
 
-def _waves(plane: PlaneSystem, beta: float, x: float) -> ComplexArray:
+def _waves(plane: PlaneSystem, x: float) -> ComplexArray:
     """exp(i beta z) at the points of the quadrature, as (variable, point), or the part of it that has the symmetry.
 
     The sine of 0 is no input, so the streaks' own wavenumber then takes the place of 0.
     """
-    span, centre = plane.span, float(plane.streaks.centre(x))
+    span, beta, centre = plane.span, plane.beta, float(plane.streaks.centre(x))
     if abs(beta) > np.abs(span.wavenumbers).max() + span.beta / 2:
         raise InputError("disturbance.b is beyond the shortest wave along z that the grid holds. Raise grid.nz.")
     if not span.symmetry:
@@ -45,25 +44,15 @@ def _coefficients(plane: PlaneSystem, values: ComplexArray) -> ComplexArray:
     return np.stack([values[:, k] @ plane.span.analysis(name).T for k, name in enumerate(VARIABLES)], axis=1).ravel()
 
 
-def inlet_on_plane(case: Case, scaled: ScaledFlow, plane: PlaneSystem, x: float) -> ComplexArray:
+def inlet_on_plane(case: Case, plane: PlaneSystem, x: float) -> ComplexArray:
     """The state at the inlet of a march that does not start from a mode."""
     if case.forcing.kind:
         return np.zeros(plane.size, complex)
-    beta = scaled.scales.scaled_wave(case, scaled.flow.reynolds)[1] * scaled.flow.reynolds
-    state = _coefficients(plane, inlet_profile(case, plane.line).reshape(*plane.line.shape, 1) * _waves(plane, beta, x))
+    state = _coefficients(plane, inlet_profile(case, plane.line).reshape(*plane.line.shape, 1) * _waves(plane, x))
     return state / (peak_velocity(plane, state) or np.abs(state).max())
 
 
-def source_on_plane(forcing: Forcing, plane: PlaneSystem, profile: Profile, beta: float) -> ComplexArray:
-    """The forcing's f at a station. Roughness meets the wall's own shear at each z."""
-    if not (strength := forcing.strength(profile.x)):
-        return np.zeros(plane.size, complex)
-    waves = _waves(plane, beta, profile.x)
-    if forcing.settings.kind != "roughness":
-        shape = forcing.shape(plane.line.mesh.sample(profile.x)).reshape(*plane.line.shape, 1)
-        return strength * _coefficients(plane, shape * waves)
-    values, wave = np.zeros((*plane.line.shape, len(plane.span.zeta)), complex), plane.line.wave
-    for k, name in enumerate(VARIABLES[:-1]):
-        slope = getattr(profile.fields[name], "yy" if name == "T" and wave.adiabatic else "y")[0]
-        values[0, k] = (-slope - 1j * wave.omega * (name == "v")) * waves[0]
-    return strength * _coefficients(plane, values)
+def source_on_plane(forcing: Forcing, plane: PlaneSystem, x: float) -> ComplexArray:
+    """The forcing's f at a station."""
+    line = forcing.source(x, plane.line.mesh.sample(x)).reshape(*plane.line.shape, 1)
+    return _coefficients(plane, line * _waves(plane, x))

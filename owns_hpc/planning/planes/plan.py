@@ -69,13 +69,13 @@ def make_plane_plan(
         return _uniform_plan(case, scaled, comm, costs, resumed)
     (start, end), from_mode = scaled.domain(case), not (case.forcing.kind or case.disturbance.profile)
     try:
-        mode, *others = modes or plane_modes(case, scaled, comm, costs)
+        modes = modes or plane_modes(case, scaled, comm, costs)
     except NoModeError:
         if from_mode or case.disturbance.alpha is not None:
             raise
-        others, plane, errors, reference = [], *_without_mode(case, scaled)
-        begin = start
+        modes, begin, (plane, errors, reference) = [], start, _without_mode(case, scaled)
     else:
+        mode = modes[0]
         reference = ReferenceMode(mode.search.line, mode.track)
         begin = reference.safe_start(start) if from_mode and case.march.method != "lst" else start
         begin = begin if resumed is None else resumed * (1 - 1e-9)
@@ -100,13 +100,12 @@ def make_plane_plan(
         if from_mode:
             inlet = _inlet_mode(case, plane, reference.track, float(x[first]), comm)
         else:
-            inlet = Mode(alpha, inlet_on_plane(case, scaled, plane, float(x[first])))
+            inlet = Mode(alpha, inlet_on_plane(case, plane, float(x[first])))
     if inlet.vector.any() and not peak_velocity(plane, inlet.vector) and case.output.measure == "u_max":
         case = changed(case, {"output.measure": "energy"})  # u starts from nothing, so it has no N-factor
     lead_in = x[: first + 1] if first else x[:0]
-    rivals = tuple(PlaneMode(own.search, Track(own.track.x, own.track.alphas)) for own in others)
     return Plan(
-        case, plane.line, reference, x[first:], wanted_steps[first:], inlet, errors, forcing, lead_in, plane=plane, rivals=rivals
+        case, plane.line, reference, x[first:], wanted_steps[first:], inlet, errors, forcing, lead_in, plane=plane, modes=tuple(modes)
     )
 
 
@@ -151,7 +150,7 @@ def _search_systems(case: Case, scaled: ScaledFlow) -> list[PlaneSystem]:
     if any(span.absent[-1].all() for span in spans):
         raise InputError(f"grid.nz is {nz}, which leaves no room for a sinuous wave. Raise it, or leave it out.")
     lines = [System(flow, replace(wave, beta=span.longest), grid, keep_w=True, fading=fading) for span in spans]
-    return [PlaneSystem(line, streaks, span) for line, span in zip(lines, spans, strict=True)]
+    return [PlaneSystem(line, streaks, span, b * flow.reynolds) for line, span in zip(lines, spans, strict=True)]
 
 
 def _without_mode(case: Case, scaled: ScaledFlow) -> tuple[PlaneSystem, GridErrors, ReferenceMode]:
@@ -170,7 +169,8 @@ def _uniform_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Co
     plan = make_plan(case, scaled, comm, costs, keep_w=True, resumed=resumed)
     if plan.system.sponge or plan.system.grid.contour_from:
         raise InputError('this mode radiates sound, which planes cannot absorb. The flow is uniform: use kind = "profiles".')
-    plane = PlaneSystem(plan.system, scaled.streaks, Span(scaled.streaks.beta, plan.system.wave.beta, case.grid.nz or 1, 0))
+    beta = plan.system.wave.beta
+    plane = PlaneSystem(plan.system, scaled.streaks, Span(scaled.streaks.beta, beta, case.grid.nz or 1, 0), beta)
     share_poles(plane, comm, case.projector.solver or "", case.projector.ranks_per_pole)
     state = np.zeros(plane.shape, complex)
     state[..., 0] = plan.inlet.vector.reshape(plan.system.shape)

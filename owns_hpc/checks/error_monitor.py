@@ -218,8 +218,9 @@ def _review_grid(plan: Plan, limit: float) -> list[Finding]:
 def _review_inlet(plan: Plan) -> list[Finding]:
     track, local, findings = plan.track, plan.case.march.method == "lst", []
     if plan.from_mode and track.x[0] > (plan.lead_in[0] if len(plan.lead_in) else plan.x[0]):
+        fate = "is strongly damped, or is not found," if plan.plane else "merges with the continuous spectrum"
         text = (
-            f"the mode merges with the continuous spectrum upstream of {_at(plan, track.x[0])}, so amplitudes "
+            f"the mode {fate} upstream of {_at(plan, track.x[0])}, so amplitudes "
             "relative to the inlet mean little. For those, raise march.r_start past there."
         )
         findings.append(Finding("no-inlet-mode", text, serious=track.x[0] > plan.x[0] and not local))

@@ -11,7 +11,7 @@ from owns_hpc.operators.planes.matrices import PlaneMatrices
 from owns_hpc.operators.planes.system import PlaneSystem
 from owns_hpc.planning.plan import Plan
 
-_LARGEST_TRUNCATION = 0.15  # of u, in the highest harmonics. With more, even the peak of a wave is a few per cent off
+_LARGEST_TRUNCATION = 0.25  # of u, in the highest harmonics. With more, a wave's growth is a per cent or more off
 _MATTERS = 0.01  # of the largest amplitude so far: a wave that has died to less is not judged
 
 
@@ -67,7 +67,8 @@ def review_span(plan: Plan, record: MarchRecord, index: int, state: ComplexArray
     plane, sizes = plane_of(plan), record.rows["energy"][: index + 1]
     if not plane.is_coupled or record.notes or not sizes[-1] > _MATTERS * sizes.max():
         return
-    if (share := states.truncation(plane, state)) > _LARGEST_TRUNCATION:
+    is_known = plan.grid_errors.span > 2 * plan.case.march.tolerance  # the error monitor then says how large
+    if not is_known and (share := states.truncation(plane, state)) > _LARGEST_TRUNCATION:
         text = (
             f"at R_delta = {plan.r_delta[index]:.0f} the highest harmonics along z hold {share:.0%} of the wave's u, so "
             f"the plane does not resolve it. Raise grid.nz from {plane.span.nz}."

@@ -17,7 +17,7 @@ from owns_hpc.operators.planes.matrices import PlaneMatrices
 from owns_hpc.operators.planes.states import resample
 from owns_hpc.operators.planes.system import PlaneSystem
 
-TRACKING_TOLERANCE = 1e-5  # relative, of an eigenvalue that is followed
+_TRACKING_TOLERANCE = 1e-5  # relative, of an eigenvalue that is followed
 _FACTORISATIONS = 3  # in one refinement. A start that needs more was not near a mode
 _PASSES = 7  # with one factorisation, which costs about as much as they do
 _SLOW = 0.4  # the ratio of one correction to the last, above which the matrix is factorised nearer the eigenvalue
@@ -51,7 +51,7 @@ class PlaneProblem:
         weights[0] = weights[1]
         return np.repeat(np.sqrt(weights / (1 + (self.heights / FAR) ** 2)), self.system.span.count)
 
-    def refine(self, start: Mode, tolerance: float = TRACKING_TOLERANCE) -> Mode | None:
+    def refine(self, start: Mode, tolerance: float = _TRACKING_TOLERANCE) -> Mode | None:
         """The mode near an approximate one, or None if the iteration does not settle.
 
         It is Newton's iteration with the factors of a fixed shift, so they need be neither exact nor fresh.

@@ -1,15 +1,16 @@
 """The modes of a flow on planes, found with no guess and followed along the surface."""
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from owns_hpc.arrays import RealArray
+from owns_hpc.flow.planes.streaks import Streaks
 from owns_hpc.linalg.eigen import Mode
 from owns_hpc.linalg.sharing.teams import Teams
-from owns_hpc.modes.continuation import Continuation, Eigenpair, Track
+from owns_hpc.modes.continuation import Eigenpair, Track
+from owns_hpc.modes.planes.following import follow
 from owns_hpc.modes.planes.local import PlaneProblem
 from owns_hpc.modes.search import NoModeError
 from owns_hpc.operators.planes.system import PlaneSystem
@@ -21,14 +22,14 @@ _FASTEST_RATE = 0.45  # over the wavenumber. What seems to grow faster is sound 
 _CLEARLY_DAMPED = 0.005  # over the wavenumber: a rough eigenvalue that decays faster will not turn out to grow
 _ROUGH_CONTENT = 0.3  # of the free stream, in a rough shape
 _ROUGH_GAP, _ROUGH_LIKENESS = 0.02, 0.9  # two rough modes that are so near and so alike are the same
-_SAME_MODE = 2e-3  # the relative gap within which an eigenvalue lies on a track's spline
+_SAME_MODE = 2e-3  # the relative gap within which an eigenvalue is one of a track's
 _MOST_AT_PROBE = 3  # growing modes that are kept from one station, for each symmetry
 _MOST_DAMPED_TRIED = 3  # rough modes that are refined in search of the least damped, where none grows
-_WEAKER = 0.25  # of the fastest growth at a station: a slower mode there is not followed
+# A mode is followed if it grows by these shares of the fastest growth at its station, and of that at any.
+_WEAKER, _WEAKEST = 0.4, 0.1
 _PROBES = 5  # stations at which modes are sought
-_CLOSENESS = 0.01  # of the wavenumber, between a step's prediction and its mode
-_MOST_MISSES = 2  # stations in a row, after which a mode is taken as lost
-_DEEPEST_DECAY = 6  # in the log of the amplitude: a mode is followed no further into its decay
+# In the log of the amplitude: how far into its decay a mode is followed to be ranked, and to be marched.
+_RANKED_DECAY, _MARCHED_DECAY = 0.3, 3.0
 
 
 class PlaneMode(NamedTuple):
@@ -43,26 +44,34 @@ class PlaneMode(NamedTuple):
         return self.track.n_factor(), float(-self.track.alphas.imag.min())
 
 
+def probes(streaks: Streaks, start: float, end: float) -> RealArray:
+    """The stations at which modes are sought. They take in the ends, and the place where the streaks are strongest."""
+    x = np.geomspace(start, end, _PROBES if end > start else 1)
+    x[0], x[-1] = start, end
+    if end > start:
+        close = np.geomspace(start, end, 4 * _PROBES - 3)[2:-2]
+        strongest = close[np.interp(close, streaks.x, streaks.amplitudes).argmax()]
+        x[1 + np.abs(np.log(x[1:-1] / strongest)).argmin()] = strongest
+    return x
+
+
 def find_modes(systems: Sequence[PlaneSystem], stations: RealArray, teams: Teams) -> list[PlaneMode]:
-    """Every mode that grows fast at one of a few stations, the most amplified first. Collective.
+    """Every mode that grows fast at one of the stations, the most amplified first. Collective.
 
     If none grows, it is the least damped of each of the `systems`, which differ in their symmetry.
     """
-    streaks = systems[0].streaks
-    strongest = np.interp(stations, streaks.x, streaks.amplitudes).argmax()
-    spread = np.linspace(0, len(stations) - 1, _PROBES).round().astype(int)
-    spread[1 + np.abs(spread[1:-1] - strongest).argmin()] = strongest
-    jobs = [(system, float(stations[index])) for index in np.unique(spread) for system in systems]
+    jobs = [(system, x) for x in stations.tolist() for system in systems]
     found = teams.map(lambda job: _modes_at(PlaneProblem(*job, teams)), jobs)
     seeds = [(system, pair) for (system, _), pairs in zip(jobs, found, strict=True) for pair in pairs]
     fastest = {x: min(pair.mode.alpha.imag for _, pair in seeds if pair.x == x) for x in {pair.x for _, pair in seeds}}
-    growing = [seed for seed in seeds if seed[1].mode.alpha.imag < min(_WEAKER * fastest[seed[1].x], 0)]
+    limits = {x: min(_WEAKER * rate, _WEAKEST * min(fastest.values()), 0) for x, rate in fastest.items()}
+    growing = [seed for seed in seeds if seed[1].mode.alpha.imag < limits[seed[1].x]]
     seeds = sorted(growing or seeds, key=lambda seed: seed[1].mode.alpha.imag)
     seeds = seeds if growing else list({system: (system, pair) for system, pair in seeds[::-1]}.values())
     modes: list[PlaneMode] = []
     while seeds:  # the modes of one station differ, so they can be followed side by side
         now, seeds = ([seed for seed in seeds if (seed[1].x == seeds[0][1].x) == same] for same in (True, False))
-        tracks = teams.map(lambda seed: follow(*seed, stations, teams), now)
+        tracks = teams.map(lambda seed: follow(seed[0], [seed[1]], stations, teams, _RANKED_DECAY), now)
         modes += [PlaneMode(system, track) for (system, _), track in zip(now, tracks, strict=True)]
         seeds = [
             (system, pair)
@@ -77,11 +86,11 @@ def find_modes(systems: Sequence[PlaneSystem], stations: RealArray, teams: Teams
     return sorted(modes, key=lambda mode: mode.strength, reverse=True)
 
 
-def mode_near(systems: Sequence[PlaneSystem], guess: complex, stations: RealArray, teams: Teams) -> PlaneMode:
-    """The mode of the first station that is nearest to a guess. Collective."""
+def mode_near(systems: Sequence[PlaneSystem], guess: complex, x: float, teams: Teams) -> PlaneMode:
+    """The mode at `x` that is nearest to a guess. Collective."""
 
     def nearest(system: PlaneSystem) -> Eigenpair | None:
-        problem = PlaneProblem(system, float(stations[0]), teams)
+        problem = PlaneProblem(system, x, teams)
         rough = [mode for mode in problem.rough_modes(guess * (1 - 0.01j)) if problem.belongs_to_layer(mode, _ROUGH_CONTENT)]
         for start in sorted(rough, key=lambda mode: abs(mode.alpha - guess))[:_MOST_DAMPED_TRIED]:
             if (mode := problem.refine(start)) and problem.belongs_to_layer(mode):
@@ -92,26 +101,13 @@ def mode_near(systems: Sequence[PlaneSystem], guess: complex, stations: RealArra
     if not found:
         raise NoModeError(f"no discrete mode lies near disturbance.alpha = {guess:.5g}. Remove the guess to search.")
     system, pair = min(found, key=lambda seed: abs(seed[1].mode.alpha - guess))
-    return PlaneMode(system, teams.map(lambda seed: follow(system, seed, stations, teams), [pair])[0])
+    return PlaneMode(system, Track.of([pair]))
 
 
-def follow(system: PlaneSystem, start: Eigenpair, stations: RealArray, teams: Teams) -> Track:
-    """Both ways from one station, until the mode is lost or has long been dying. Collective over a team."""
-    locate: Any = lru_cache(maxsize=4)(partial(PlaneProblem, system, teams=teams))
-    continuation = Continuation(locate, stations, _CLOSENESS)
-
-    def walk(path: list[Eigenpair], onward: RealArray, way: int) -> list[Eigenpair]:
-        first, misses = len(path) - 1, 0
-        for k in range(len(onward)):
-            misses = 0 if continuation.walk(path, onward[k : k + 1])[-1].x == onward[k] else misses + 1
-            x, rates = np.array([(pair.x, pair.mode.alpha.imag) for pair in path[first:]]).T
-            decay = way * np.cumsum(np.append(0, np.diff(x) * (rates[1:] + rates[:-1]) / 2))
-            if misses == _MOST_MISSES or decay[-1] - decay.min() > _DEEPEST_DECAY:
-                break
-        return path
-
-    forward = walk([start], stations[stations > start.x], 1)
-    return Track.of(walk(forward[:3][::-1], stations[stations < start.x][::-1], -1)[::-1] + forward[3:])
+def extended(mode: PlaneMode, stations: RealArray, teams: Teams) -> PlaneMode:
+    """The mode, followed as far as a march needs it. Collective."""
+    track = teams.map(lambda own: follow(mode.search, own, stations, teams, _MARCHED_DECAY), [list(mode.track.eigenpairs)])
+    return PlaneMode(mode.search, track[0])
 
 
 def _modes_at(problem: PlaneProblem) -> list[Eigenpair]:

@@ -67,7 +67,9 @@ def planes(case: Case, stored: Arrays, laminar_flow: Callable[[Case], ScaledFlow
     remarks = (*stored_lines(stored, "remarks"), *found.remarks, _describe(streaks, scaled))
     scales = replace(scaled.scales, velocity=velocity)
     scaled = replace(scaled, scales=scales, streaks=streaks, remarks=remarks, warnings=(*warnings, *doubts))
-    return scaled if "harmonics" in arrays else with_residuals(case, scaled)
+    # A flow that does not change along x is not steady, but it is just what local theory takes it for.
+    is_parallel = case.march.method == "lst" and not np.ptp(found.mean.fields, axis=0).any()
+    return scaled if "harmonics" in arrays or is_parallel else with_residuals(case, scaled)
 
 
 def _from_march(arrays: Arrays, laminar: ScaledFlow) -> PlaneData:
@@ -95,7 +97,7 @@ def _march_warnings(case: Case, marched: Case, arrays: Arrays) -> list[str]:
         for name, value in values_of(case).items()
         if name.startswith("flow.") and name not in skipped and value not in (DEFAULTS[name], theirs.get(name))
     ]
-    doubts = [own.removeprefix(f"[{own.code}] ") for own in coded(filter(None, stored_lines(arrays, "warnings"))) if own.code in _MARCH_DOUBTS]
+    doubts = [own.removesuffix(f" [{own.code}]") for own in coded(filter(None, stored_lines(arrays, "warnings"))) if own.code in _MARCH_DOUBTS]
     doubts += filter(None, stored_lines(arrays, "message"))
     return warnings + [warning("doubtful-streaks", f"the march that gave flow.file said: {text}") for text in doubts]
 
@@ -140,11 +142,11 @@ def _describe(streaks: Streaks, scaled: ScaledFlow) -> str:
     if not streaks.count:
         return "the flow is uniform along z, so the wave is the one of disturbance.b alone"
     flow, x = scaled.flow, float(streaks.x[streaks.amplitudes.argmax()])
-    size = f"{streaks.amplitudes.max() / flow.edge(x).u:.1%} of the edge's u at R_delta = {float(flow.r_delta(np.array(x))):.0f}"
+    size = f"{streaks.amplitudes.max() / flow.edge(x).u:.1%} of the edge's at R_delta = {float(flow.r_delta(np.array(x))):.0f}"
     if streaks.symmetric:
         period = 2 * np.pi / streaks.beta
         lie = f"the low-speed one is symmetric about z = {round(float(streaks.centre(x)) / period, 6) % 1 * period:.4g} L"
     else:
         slope = -float(streaks.phase(x, 1) * flow.h3(x)) / streaks.beta
         lie = f"they have no mirror plane, and run at {np.degrees(np.arctan(slope)):.1f} degrees to x there"
-    return f"the streaks have b = {streaks.beta / flow.reynolds:.6g} and reach {size}; {lie}"
+    return f"the streaks have b = {streaks.beta / flow.reynolds:.6g} and move u by up to {size}; {lie}"

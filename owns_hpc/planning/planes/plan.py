@@ -13,7 +13,7 @@ from owns_hpc.linalg.eigen import Mode
 from owns_hpc.linalg.sharing.teams import Teams
 from owns_hpc.modes.continuation import Track
 from owns_hpc.modes.planes.local import PlaneProblem
-from owns_hpc.modes.planes.search import PlaneMode, find_modes, mode_near
+from owns_hpc.modes.planes.search import PlaneMode, extended, find_modes, mode_near, probes
 from owns_hpc.modes.search import NoModeError
 from owns_hpc.operators.planes.span import Span, reduced
 from owns_hpc.operators.planes.states import peak_velocity
@@ -27,11 +27,10 @@ from owns_hpc.planning.planes.resolution import choose_plane, search_plane, sear
 from owns_hpc.planning.reference_mode import ReferenceMode, drifting_mode
 from owns_hpc.planning.resolution import GridErrors, grid_from, grid_without_mode, needs_fading, search_grid
 from owns_hpc.planning.scaled_flow import ScaledFlow
-from owns_hpc.planning.stations import DEFAULT_TOLERANCE, StepLimit, tracked_stations
+from owns_hpc.planning.stations import DEFAULT_TOLERANCE, StepLimit
 from owns_hpc.planning.step_limits import step_limits
 from owns_hpc.timing import Costs
 
-_TRACKED_EVERY = 2  # of the stations at which a line's mode would be found. Halved steps fill in where needed
 _TURN_A_STEP = 0.04  # radians by which a mode's shape may change in a step, at the default tolerance
 _INLET_TOLERANCE = 1e-9  # relative, of the inlet's eigenvalue
 _SAME_SHAPE = 0.8  # the modal correlation below which an iteration has found another mode than the tracked one
@@ -44,12 +43,10 @@ def plane_modes(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Cost
     if case.grid.ny or case.grid.nz:  # refuse what cannot fit before any work is done
         given = systems[0].on_grid(grid_from(case.grid, systems[0].grid), case.grid.nz or systems[0].span.nz)
         share_poles(given, comm, case.projector.solver or "", case.projector.ranks_per_pole)
-    stations = tracked_stations(start, end)
-    stations = np.append(stations[:-1][::_TRACKED_EVERY][: (len(stations) - 1) // _TRACKED_EVERY], end)
     with costs.timing("mode search"), teams_for(case, systems[0], comm) as teams:
         if case.disturbance.alpha is None:
-            return find_modes(systems, stations, teams)
-        return [mode_near(systems, case.disturbance.alpha, stations, teams)]
+            return find_modes(systems, probes(systems[0].streaks, start, end), teams)
+        return [mode_near(systems, case.disturbance.alpha, start, teams)]
 
 
 def make_plane_plan(
@@ -75,7 +72,9 @@ def make_plane_plan(
             raise
         modes, begin, (plane, errors, reference) = [], start, _without_mode(case, scaled)
     else:
-        mode = modes[0]
+        with costs.timing("mode search"), teams_for(case, modes[0].search, comm) as teams:
+            mode = extended(modes[0], np.array([start, end]), teams)
+        modes = [mode, *modes[1:]]
         reference = ReferenceMode(mode.search.line, mode.track)
         begin = reference.safe_start(start) if from_mode and case.march.method != "lst" else start
         begin = begin if resumed is None else resumed * (1 - 1e-9)

@@ -13,7 +13,7 @@ from owns_hpc.linalg.eigen import Mode
 from owns_hpc.linalg.sharing.teams import Teams
 from owns_hpc.modes.continuation import Eigenpair, Track
 from owns_hpc.modes.planes.local import PlaneProblem
-from owns_hpc.modes.planes.search import PlaneMode, follow
+from owns_hpc.modes.planes.search import PlaneMode, extended
 from owns_hpc.operators.planes.system import PlaneSystem
 from owns_hpc.planning.resolution import GridErrors, grid_from
 
@@ -63,18 +63,17 @@ def choose_plane(
         nz = finer
     gap = np.abs(gauge.alphas(search.grid, nz) / judged.alpha(gauge.x) - 1)
     if np.nanmax(gap, initial=0) > _FAITHFUL:
-        search, stations = search.on_grid(search.grid, nz), mode.track.x
+        search, stations = search.on_grid(search.grid, nz), mode.track.x[[0, -1]]
         start = gauge.eigenpair(search.grid, nz, int(np.where(np.isnan(gap), np.inf, judged.alpha(gauge.x).imag).argmin()))
-        mode = PlaneMode(search, teams.map(lambda pair: follow(search, pair, stations, teams), [start])[0])
+        mode = extended(PlaneMode(search, Track.of([start])), stations, teams)
 
     coarse, grid = search.span.nz, grid_from(given, search.grid)
     low = replace(grid, ny=min(grid.ny, search.grid.ny))
     while True:
-        taller = replace(low, y_half=low.y_half / (1 - low.y_half / low.y_max), y_max=2 * low.y_max)
-        height, height_at = gauge.gap((low, coarse), (taller, coarse))
+        height, height_at = gauge.gap((low, coarse), (_taller(low), coarse))
         if given.y_max or height <= goal or low.y_max > 3 * grid.y_max:
             break
-        low = replace(low, y_max=taller.y_max)
+        low = replace(low, y_max=2 * low.y_max)
     grid, (fewer, more) = replace(grid, y_max=low.y_max), (grid.ny, int(_NY_RATIO * grid.ny))
     for _ in range(_MOST_ROUNDS):
         between, spacing_at = gauge.gap(*((replace(grid, ny=ny), coarse) for ny in (fewer, more)))
@@ -87,12 +86,22 @@ def choose_plane(
     return search.on_grid(replace(grid, ny=wanted), nz), errors, mode
 
 
+def _taller(grid: Grid) -> Grid:
+    """About twice as tall. It has the same points and a few more, so that a coarse grid's own error does not show."""
+    scale = grid.y_half * grid.y_max / (grid.y_max - 2 * grid.y_half or 1e-9 * grid.y_max)
+    infinity = (grid.ny - 1) * (1 + scale / grid.y_max)  # the index at which Malik's heights would reach it
+    last = grid.ny - 1 + min(round((infinity - grid.ny + 1) / 2), grid.ny)
+    if last < grid.ny:
+        return replace(grid, y_half=grid.y_half / (1 - grid.y_half / grid.y_max), y_max=2 * grid.y_max)
+    return Grid(last + 1, scale * last / (2 * infinity - last), scale * last / (infinity - last))
+
+
 class _Gauge:
     """One mode at a few stations, on any grid."""
 
     def __init__(self, search: PlaneSystem, track: Track, teams: Teams) -> None:
         self._search, self._teams = search, teams
-        chosen = np.unique(np.linspace(0, len(track.x) - 1, _SAMPLES).round().astype(int))
+        chosen = np.unique(np.abs(track.x[:, None] - np.linspace(track.x[0], track.x[-1], _SAMPLES)).argmin(axis=0))
         self.x: RealArray = track.x[chosen]
         self._starts = [track.eigenpairs[index] for index in chosen]
         self._found: dict[tuple[Grid, int], list[Eigenpair | None]] = {(search.grid, search.span.nz): [*self._starts]}

@@ -18,6 +18,8 @@ _WAVES_A_STRIP = 6  # the shortest that are kept
 _WRAPPING = 4.0  # the log of what sound loses in a period, so that it does not come round again
 _SPECTRUM_SAMPLES = 400  # of the strip, for its Fourier transform: many to each of the shortest waves
 _PERIOD_MARGIN = 3  # the period over the stretch that is reported, which keeps the strip's periodic images away from it
+_FILTER_ERROR = 0.03  # the most that the filter removes of a wave that travels downstream
+_RESONANT = 10  # a response this many times the median is that of a wave which travels by itself
 _FURTHEST_AHEAD = 0.45  # in periods: the field has faded to nothing here, short of halfway to the next image
 
 
@@ -43,8 +45,11 @@ class NearField:
         solved = np.array(shared_map(comm, solve, shifts)).swapaxes(0, 1)
         own, at_poles, at_wall = np.split(solved, [len(self._wavenumbers), -1], axis=1)
         rejected = np.array([rejected_response(projector, wavenumber) for wavenumber in self._wavenumbers])
+        removed, sizes = 1 - projector(self._wavenumbers), np.abs(own[0]).max(axis=1)
+        # Among the convected waves the whole response is huge, and what the filter removes of it is only its own error.
+        own[:, (np.abs(removed) < _FILTER_ERROR) & (sizes > _RESONANT * np.median(sizes))] = at_wall
+        parts = removed[:, None] * own + rejected @ at_poles
         # The march has put back the wall's value already.
-        parts = (1 - projector(self._wavenumbers))[:, None] * own + rejected @ at_poles
         parts -= (1 - projector.constant) * at_wall
         responses = sum((1j * self._wavenumbers[:, None]) ** order * part for order, part in enumerate(parts))
         x = np.linspace(forcing.start, forcing.end, _SPECTRUM_SAMPLES)

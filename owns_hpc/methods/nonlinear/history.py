@@ -28,6 +28,7 @@ class HarmonicHistory:
             iterations=np.zeros(stations, int),
             envelopes=np.zeros((STATIONS_KEPT, count, plan.system.pattern.size), complex),
         )
+        self.least_shear = 1.0  # along the span at the last station, of the steady flow over that of the laminar one
         self.phases = np.exp(1j * np.array([own.carrier_phase for own in plan.harmonics.plans]))
 
     def before(self, index: int) -> dict[int, ComplexArray]:
@@ -70,9 +71,8 @@ class HarmonicHistory:
         angles = np.linspace(0, 2 * np.pi, _POINTS_A_WAVE * np.abs(n).max() + 1)
         change = (np.exp(1j * np.outer(angles, n)) @ (shears * (m == 0) * (1 + (n > 0)))).real.min()
         laminar = np.ravel(u.y)[0]
-        if laminar + change < 0 < laminar and not any(
-            note.code == "local-separation" for note in coded(self.record.notes)
-        ):
+        self.least_shear = 1 + change / laminar if laminar > 0 else 1.0
+        if self.least_shear < 0 and not any(note.code == "local-separation" for note in coded(self.record.notes)):
             text = (
                 f"the steady flow separates from part of the wall at R_delta = {self.plan.r_delta[index]:.0f}. "
                 "Reversed flow carries disturbances upstream, which a march leaves out, so what follows is doubtful. "

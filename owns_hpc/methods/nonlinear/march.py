@@ -25,6 +25,7 @@ from owns_hpc.timing import Costs
 MOST_ITERATIONS = 60  # at one station. The count rises steeply as the flow breaks down, and the march then ends
 _DEPTH = 12  # past iterates that Anderson's mixing keeps
 _NEGLIGIBLE = 0.3  # of the largest harmonic. A smaller one that others force is judged as if it were this large
+_SEPARATING = 0.15  # of the laminar shear at the wall: a stall where there is less is put down to separation
 _QUIET = 0.01  # of a forcing's amplitude. Ahead of it, where there is next to nothing, errors are judged against this
 _SHARE_OF_TOLERANCE = 0.5  # what the iterations of all stations together may leave
 
@@ -156,11 +157,19 @@ class _CoupledStep:
             if self._agreed(changes[-1] * (min(changes[-1] / changes[-2], 1) if iteration > 1 else 1) < self._allowed):
                 return image, iteration
             guess = mixer.next_guess(guess, image)
-        largest = self.history.table.u_max[index - 1, 1:].max()
         raise NumericalError(
-            f"the nonlinear iteration stalled at R_delta = {self.plan.r_delta[index]:.1f}, where the largest harmonic "
-            f"has reached {largest:.3g}. The flow is probably breaking down there; more harmonics, or a lower "
-            "march.nx, may go a little further."
+            f"the nonlinear iteration stalled at R_delta = {self.plan.r_delta[index]:.1f}, {self._why_stalled(index)}"
+        )
+
+    def _why_stalled(self, index: int) -> str:
+        if (shear := self.history.least_shear) < _SEPARATING:
+            return (
+                f"where the shear on part of the wall is down to {shear:.0%} of its laminar value. The flow separates "
+                "there, and a march cannot pass through that. Lower the amplitude, or lengthen any forcing."
+            )
+        return (
+            f"where the largest harmonic has reached {self.history.table.u_max[index - 1, 1:].max():.3g}. The flow is "
+            "probably breaking down there; more harmonics, or a lower march.nx, may go a little further."
         )
 
     def _summed(self, part: ComplexArray) -> ComplexArray:

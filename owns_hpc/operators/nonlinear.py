@@ -50,6 +50,7 @@ class NonlinearTerms:
             np.array([(first.variables.index(name), by.count("y"), by.count("x")) for name, by in self._wanted]).T
         )
         in_time, in_span = np.array([(-1j * system.wave.omega, 1j * system.wave.beta) for system in systems]).T
+        self._insulated = np.array([system.wave.adiabatic for system in systems])
         self._in_time, self._in_span = in_time, in_span
         self._factors = np.array([in_time ** by.count("t") * in_span ** by.count("z") for _, by in self._wanted])
 
@@ -88,6 +89,8 @@ class NonlinearTerms:
         forces = np.zeros((len(states), *self._system.shape), complex)
         forces[:, self._rows] = (changes.view(float) * self._allowed).view(complex).transpose(2, 0, 1)
         forces[:, 0], forces[:, -1, variables.index("v")] = 0, 0  # these rows are boundary conditions
+        if h and 0 in self._heights:
+            forces[:, 0, variables.index("T")] = self._insulated * self._slanted_flux(profile, terms, h)
         return forces.reshape(states.shape) / scale**2
 
     def _wall_derivatives(self, wall: WallHeight, scale: float) -> dict[str, ComplexArray]:
@@ -110,6 +113,18 @@ class NonlinearTerms:
         for values, (name, by) in zip(added, self._wanted, strict=True):
             values += chain_rule(profile.fields[name], by, by_harmonic, linearised=True)
         return np.ascontiguousarray(added.reshape(*added.shape[:2], 2, ny)[..., self._rows].transpose(0, 2, 3, 1))
+
+    def _slanted_flux(self, profile: Profile, terms: ComplexArray, h: dict[str, ComplexArray]) -> ComplexArray:
+        """The dT/dy at which no heat crosses a wall whose normal is tilted."""
+
+        def on_grid(values: ComplexArray, by: str) -> RealArray:
+            return values.view(float) @ self._synthesis[by == "z"] / (profile.wall.h3 if by == "z" else 1)
+
+        axes = "xyz" if self._spanwise else "xy"
+        gradient = {by: on_grid(terms[self._wanted.index(("T", by)), 0, 0].copy(), by) for by in axes}
+        slopes = {by: on_grid(h[by], by) for by in axes if by != "y"}
+        flux = np.sum([slope * (gradient[by] - slope * gradient["y"]) for by, slope in slopes.items()], axis=0)
+        return (flux[1:] @ self._analysis[0] * self._allowed[self._system.variables.index("T")]).view(complex)
 
     def _linear(self, profile: Profile) -> RealArray:
         """The coefficients of the linear part, (nodes, height, equation, term)."""

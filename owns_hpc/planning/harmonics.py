@@ -69,7 +69,7 @@ def make_nonlinear_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, cos
         forced
     )
     strength = max(size * _amplification(references[number]) for number, size in sizes)
-    if finer := _finer(case, plan, strength, mismatch):
+    if finer := _finer(case, plan, strength, mismatch, is_streak=mirrored and not any(m for m, _ in numbers)):
         plan = make_plan(changed(alone, finer), scaled, comm, costs, keep_w=keep_w)
     _check_memory(plan.case, len(numbers), highest, plan.system.grid.ny, comm, estimate=False)
 
@@ -146,7 +146,9 @@ def _unit_inlet(case: Case, system: System, reference: ReferenceMode, x: float, 
 
 
 def _amplification(reference: ReferenceMode) -> float:
-    """Roughly, the most that a wave grows by."""
+    """Roughly, the most that a wave grows by. With no mode, a vortex lifts a streak that is about R times as strong."""
+    if not reference.has_mode and not reference.search.wave.omega:
+        return reference.search.flow.reynolds
     return float(np.exp(reference.track.growth[1].max()))
 
 
@@ -193,10 +195,16 @@ def _locked_carriers(
     return {(m, n): m * a + n * c for m, n in numbers}
 
 
-def _finer(case: Case, plan: Plan, strength: float, mismatch: float) -> dict[str, object]:
-    """What the case leaves open is chosen for one weak wave, and strong ones need more."""
+def _finer(case: Case, plan: Plan, strength: float, mismatch: float, is_streak: bool) -> dict[str, object]:
+    """What the case leaves open is chosen for one weak wave, and strong ones need more.
+
+    The harmonics of a streak have no waves along x, so they need only the finer grid.
+    """
     finer: dict[str, object] = {}
-    parts = max(1 + (strength > _STRONG), min(np.diff(plan.x).max() * mismatch / _RADIANS_A_STEP, _MOST_SUBDIVISIONS))
+    parts = max(
+        1 + (strength > _STRONG and not is_streak),
+        min(np.diff(plan.x).max() * mismatch / _RADIANS_A_STEP, _MOST_SUBDIVISIONS),
+    )
     if case.march.nx is None and parts > 1:
         finer |= {"march.nx": int(parts * (len(plan.x) - 1)) + 1, "march.spacing": plan.case.march.spacing}
     if case.grid.ny is None and strength > _STRONG:

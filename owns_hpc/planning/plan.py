@@ -145,6 +145,10 @@ class Harmonics:
     mirrored: bool
     seeded: list[int]
 
+    @property
+    def steady(self) -> bool:
+        return not any(m for m, _ in self.numbers)
+
 
 def make_plan(
     case: Case,
@@ -196,7 +200,7 @@ def make_plan(
     if not system.fading:
         _check_curvature(flow, grid.y_max, start, end)
     forcing = make_forcing(case, system, (start, end), scaled.scales.length)
-    limits = step_limits(case, system, reference, forcing, inputs, start, end)
+    limits = step_limits(case, system, reference, forcing, inputs, start, end, rules)
     x, wanted_steps, spacing = _stations(case, system, reference, limits, start, end)
     if isinstance(forcing, Roughness) and rules.follows_raised_wall:
         forcing.follow(x)

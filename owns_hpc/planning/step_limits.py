@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from owns_hpc.case.planning_rules import PlanningRules
 from owns_hpc.case.settings import Case
 from owns_hpc.operators.system import System
 from owns_hpc.planning.forcing import Forcing
@@ -35,6 +36,7 @@ def step_limits(
     inputs: str | None,
     start: float,
     end: float,
+    rules: PlanningRules,
 ) -> list[StepLimit]:
     """Where the state holds waves other than the carrier, whose oscillation the steps must resolve."""
     fineness = np.sqrt(case.march.tolerance / DEFAULT_TOLERANCE)
@@ -52,12 +54,10 @@ def step_limits(
             StepLimit(start, start + _TRANSIENT_RADIANS / wavenumber, 4 * _RADIANS_A_STEP * fineness / wavenumber)
         )
     if forcing:
-        width = forcing.end - forcing.start
-        limits.append(
-            StepLimit(
-                forcing.start, forcing.end, fineness * min(_RADIANS_A_STEP / wavenumber, width / _STEPS_A_FORCING)
-            )
-        )
+        step = (forcing.end - forcing.start) / _STEPS_A_FORCING
+        is_streak = rules.paces_streaks_by_forcing and not system.wave.omega and not system.flow.swept
+        step = step if is_streak else min(_RADIANS_A_STEP / wavenumber, step)  # a streak has no waves along x
+        limits.append(StepLimit(forcing.start, forcing.end, fineness * step))
         for alpha in forcing.wavenumbers:
             mismatch, radians = float(np.abs(modes - alpha).max()), 2 * _RADIANS_A_STEP
             if case.forcing.wave in ("vortical", "entropy"):  # it keeps pace with the stream's own waves

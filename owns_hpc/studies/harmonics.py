@@ -65,15 +65,21 @@ def harmonic_curves(plan: Plan, record: MarchRecord) -> tuple[dict[str, Any], li
 
 
 def _truncation(numbers: RealArray, energies: RealArray, peaks: RealArray, r_delta: RealArray) -> list[str]:
-    """A weak wave may be the highest harmonic itself, since it hands nothing on."""
+    """A weak wave may be the highest harmonic itself, since it hands nothing on.
+
+    Steady streaks are judged by their shear along the span, since that is what makes them unstable.
+    """
+    is_steady = not numbers[:, 0].any()
+    what = "the squared gradient along the span" if is_steady else "the waves' energy"
     warnings, waves, is_strong = [], np.abs(numbers[1:]), peaks.max(axis=1) > _WEAK
     for name, multiples in zip("fb", waves.T, strict=True):
         if multiples.any():
-            share = energies[:, 1:] @ (multiples == multiples.max()) / (energies[:, 1:] @ (multiples > 0) + 1e-300)
+            weights = multiples**2 if is_steady else multiples > 0
+            share = energies[:, 1:] @ (weights * (multiples == multiples.max())) / (energies[:, 1:] @ weights + 1e-300)
             if (over := np.flatnonzero((share > _TRUNCATION) & is_strong)).size:
                 text = (
                     f"from R_delta = {r_delta[over[0]]:.0f} the highest multiple of {name}, {multiples.max()}, "
-                    f"holds over {100 * _TRUNCATION:g}% of the waves' energy, so some is missing. "
+                    f"holds over {100 * _TRUNCATION:g}% of {what}, so some is missing. "
                     "Raise nonlinear.harmonics."
                 )
                 warnings.append(warning("few-harmonics", text))

@@ -34,8 +34,9 @@ class WaveStep:
         step, batch = self.steps.assemble(index, profile), self._solvers[0].batch
         pencil, shifts, weights, source = step.systems
         # The nonlinear terms drive the upstream modes too, but their response is local, and so is added as it stands.
-        self._weights = np.where(shifts == FAR_SHIFT, 0, weights)  # that shift serves only what the wall imposes
-        self._weights[: len(step.projector.poles)] += rejected_response(step.projector, self._plan.carrier[index])
+        self._weights = np.zeros((2, len(shifts)), complex)
+        self._weights[0] = np.where(shifts == FAR_SHIFT, 0, weights)  # that shift serves only what the wall imposes
+        self._weights[1, : len(step.projector.poles)] = rejected_response(step.projector, self._plan.carrier[index])
         own = np.array_split(np.arange(len(shifts)), self._team)[self._member]
         self._batches = [own[start : start + batch] for start in range(0, len(own), batch)]
         self._solvers += [self._new_solver() for _ in self._batches[len(self._solvers) :]]
@@ -48,12 +49,15 @@ class WaveStep:
                 self._free += solver.solve(rhs, weights[part])
         self._costs.counts.update(factorisations=len(own), solves=len(own))
 
-    def solve(self, force: ComplexArray) -> ComplexArray:
-        state = self._free.copy()
-        for solver, part in zip(self._solvers, self._batches, strict=False):
-            state -= solver.solve(force, self._weights[part])
-            self._costs.counts["solves"] += len(part)
-        return state
+    def solve(self, force: ComplexArray, states: ComplexArray) -> None:
+        """Fill in one row of `states` with the whole state, or two with its marched part and its local part."""
+        states[0] = self._free
+        for state, weights in zip(
+            states, self._weights if len(states) > 1 else [self._weights.sum(axis=0)], strict=True
+        ):
+            for solver, part in zip(self._solvers, self._batches, strict=False):
+                state -= solver.solve(force, weights[part])
+                self._costs.counts["solves"] += len(part)
 
     def _new_solver(self) -> ShiftedSolver:
         return make_solver(self._plan.case.projector.solver or "lapack", self._plan.system.pattern)
@@ -74,8 +78,8 @@ class MeanStep:
         self._factors = BandedLU(system.pattern, shifted(pencil, -1j * now))
         self._rhs = system.pattern.multiply(pencil[0], last * states[index - 1] + before * states.get(index - 2, 0))
 
-    def solve(self, force: ComplexArray) -> ComplexArray:
-        return self._factors.solve(self._rhs - force).real + 0j
+    def solve(self, force: ComplexArray, states: ComplexArray) -> None:
+        states[0] = self._factors.solve(self._rhs - force).real
 
 
 def open_top(system: System, operators: ComplexArray) -> None:

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 from mpi4py import MPI
 
-from owns_hpc.arrays import ComplexArray
+from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import NumericalError
 from owns_hpc.flow.base import Profile
 from owns_hpc.linalg.mixing import Anderson
@@ -18,14 +18,15 @@ from owns_hpc.methods.owns import step_errors
 from owns_hpc.methods.record import ROW, MarchRecord, Observer
 from owns_hpc.operators.nonlinear import NonlinearTerms
 from owns_hpc.operators.states import station_norms
-from owns_hpc.planning.plan import Plan
+from owns_hpc.planning.plan import Harmonics, Plan
 from owns_hpc.planning.stations import backward_weights
 from owns_hpc.timing import Costs
 
 MOST_ITERATIONS = 60  # at one station. The count rises steeply as the flow breaks down, and the march then ends
 _DEPTH = 12  # past iterates that Anderson's mixing keeps
 _NEGLIGIBLE = 0.3  # of the largest harmonic. A smaller one that others force is judged as if it were this large
-_SEPARATING = 0.15  # of the laminar shear at the wall: a stall where there is less is put down to separation
+_SEPARATING = 0.3  # of the laminar shear at the wall: a stall where there is less is put down to separation
+_SHORT_STEP = 0.5  # times 1 / beta
 _QUIET = 0.01  # of a forcing's amplitude. Ahead of it, where there is next to nothing, errors are judged against this
 _SHARE_OF_TOLERANCE = 0.5  # what the iterations of all stations together may leave
 
@@ -63,6 +64,20 @@ def error_weights(history: HarmonicHistory, envelopes: ComplexArray, sizes: Comp
     return (sizes / np.maximum(own.T, floor * own.max(axis=0)[..., None]).T)[..., None]
 
 
+def _kept_slopes(harmonics: Harmonics) -> RealArray:
+    """1 for each unknown of each harmonic whose envelope's slope enters the nonlinear terms.
+
+    The mean's step has no dp/dx or dv/dx, so its products would drive a pressure that is not there. In steady flow the
+    waves' dp/dx is left out too. It is tiny there, but a strong streak moves the sonic line, and through that term the
+    march would then hold upstream modes that the base flow's filter does not know.
+    """
+    system = harmonics.plans[0].system
+    kept = np.ones((len(harmonics.plans), *system.shape))
+    kept[0, :, system.variables.index("v")] = 0
+    kept[: None if harmonics.steady else 1, :, system.variables.index("p")] = 0
+    return kept.reshape(len(kept), -1)
+
+
 class _CoupledStep:
     """Advances all the harmonics by one station."""
 
@@ -84,6 +99,7 @@ class _CoupledStep:
 
         self._steps, self._terms = on_each(comm, make), shared_terms(self.plan, comm)
         self._upstream = UpstreamResponse(self.plan, comm, costs)
+        self._kept_slopes = _kept_slopes(history.harmonics)
         self._carriers = np.array([own.carrier for own in plans])
         self._reporter = teams[history.harmonics.leader][0]
         self._allowed = _SHARE_OF_TOLERANCE * self.plan.case.march.tolerance / len(self.plan.x)
@@ -96,7 +112,8 @@ class _CoupledStep:
         now, *earlier = backward_weights(x, index)
         memory = sum(weight * before[index - 1 - k] for k, weight in enumerate(earlier) if weight)
         upstream = self._upstream.at(float(x[index]))
-        envelopes, iterations = self._iterate(index, np.asarray(guess), now, np.asarray(memory), upstream)
+        (envelopes, *local), iterations = self._iterate(index, np.asarray(guess), now, np.asarray(memory), upstream)
+        unmarched = upstream[0] + sum(local) * self.history.phases[:, index, None]
         with self.costs.timing("measure"):
             leader, profile = self.history.harmonics.leader, plan.system.profile(x[index])
             state, weights = envelopes[leader], station_norms(plan.system, profile).flux_weights
@@ -108,7 +125,7 @@ class _CoupledStep:
                 states = {k: own[leader] * self._has_begun(k) for k, own in (before | {index: envelopes}).items()}
                 step_errors(step.steps, profile, states, index, row)
             row = self.comm.bcast(row, self._reporter) if self.comm.size > 1 else row
-            self.history.note(index, envelopes, alpha, iterations, self.comm.rank == 0, upstream[0])
+            self.history.note(index, envelopes, alpha, iterations, self.comm.rank == 0, unmarched)
             for name in ("step_error", "truncation_error", "order", "filter_error", "filter_growth"):
                 self.history.record.rows[name][index] = row[name]
 
@@ -136,21 +153,24 @@ class _CoupledStep:
         memory: ComplexArray,
         upstream: tuple[ComplexArray | float, ...],
     ) -> tuple[ComplexArray, int]:
+        """The envelopes as one layer, or as two: the part that is marched, and the upstream modes' local response."""
         phases, carriers = self.history.phases[:, index, None], self._carriers[:, index]
         profile, wall = self._terms.profile(self.plan.x, index), wall_height(self.plan, float(self.plan.x[index]))
         weights = error_weights(self.history, guess, np.abs(phases[:, 0]))
         mixer, changes = Anderson(weights, _DEPTH), []
+        guess = np.array([guess, 0 * guess] if self._is_short(index) else [guess])
         for iteration in range(1, MOST_ITERATIONS + 1):
             with self.costs.timing("nonlinear terms"), np.errstate(all="ignore"):
-                slopes = (1j * carriers[:, None] + now) * guess + memory
-                whole = guess * phases + upstream[0], slopes * phases + upstream[1]
+                total = guess.sum(axis=0)
+                slopes = 1j * carriers[:, None] * total + (now * guess[0] + memory) * self._kept_slopes
+                whole = total * phases + upstream[0], slopes * phases + upstream[1]
                 forces = self._summed(self._terms(profile, *whole, carriers, wall) / phases)
             if not np.isfinite(forces).all():
                 break
             image = np.zeros_like(guess)
             with self.costs.timing("solve"):
                 for k, step in self._steps.items():
-                    image[k] = step.solve(forces[k])
+                    step.solve(forces[k], image[:, k])
             image = self._summed(image)
             changes.append(float((np.abs(image - guess) * weights).max()))
             # What is left is the last change, times the rate at which the changes fall.
@@ -160,6 +180,16 @@ class _CoupledStep:
         raise NumericalError(
             f"the nonlinear iteration stalled at R_delta = {self.plan.r_delta[index]:.1f}, {self._why_stalled(index)}"
         )
+
+    def _is_short(self, index: int) -> bool:
+        """Whether a steady march's step is shorter than the reach of the upstream modes, which is 1 / beta.
+
+        A backward difference of their response would then feed back on itself, so that response is kept out of it.
+        """
+        x, harmonics = self.plan.x, self.history.harmonics
+        if not harmonics.steady:
+            return False
+        return bool((x[index] - x[index - 1]) * abs(harmonics.plans[1].system.beta(x[index])) < _SHORT_STEP)
 
     def _why_stalled(self, index: int) -> str:
         if (shear := self.history.least_shear) < _SEPARATING:

@@ -11,7 +11,7 @@ class PlanningRules:
     crowds_wall: bool = True  # whether grid points may be moved towards the wall
     radiation: str = "contour"  # how a mode that radiates sound is followed: "contour", "fixed sponge" or "ignored"
     follows_raised_wall: bool = True  # whether a roughness is marched in coordinates that follow it, or as a slip
-    paces_streaks_by_forcing: bool = True  # whether the steps under a streak's forcing go by its length alone, not beta
+    long_streak_steps: bool = True  # whether a streak, which has no waves along x, is spared the steps that they need
 
 
 DEFAULT_RULES = PlanningRules()

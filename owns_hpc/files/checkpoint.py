@@ -22,7 +22,7 @@ _DIGEST_BYTES = 32
 _STORED_AS = {"truncation_error": "roughness"}  # columns whose name in the file differs
 PACKED = "packed"  # the only entry in the history of a file that holds it as one complex array
 # Formats 1 and 2 do not record the rules that their marches were planned by.
-_OLD_FORCINGS = {"follows_raised_wall": False, "paces_streaks_by_forcing": False}
+_OLD_FORCINGS = {"follows_raised_wall": False, "long_streak_steps": False}
 _RULES_OF_FORMAT = {
     1: PlanningRules(fades_outer_flow=False, crowds_wall=False, radiation="ignored", **_OLD_FORCINGS),
     2: PlanningRules(radiation="fixed sponge", **_OLD_FORCINGS),

@@ -7,6 +7,7 @@ import numpy as np
 from mpi4py import MPI
 
 from owns_hpc.arrays import RealArray
+from owns_hpc.case.planning_rules import DEFAULT_RULES, PlanningRules
 from owns_hpc.case.settings import Case, changed
 from owns_hpc.errors import InputError
 from owns_hpc.linalg.eigen import Mode
@@ -31,7 +32,9 @@ _STRONG_POINTS = 1.2  # the factor on ny for strong waves, whose harmonics have 
 _NO_MODE = "the wave {} in nonlinear.waves has no mode to start from. Remove it."
 
 
-def make_nonlinear_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Costs) -> Plan:
+def make_nonlinear_plan(
+    case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Costs, rules: PlanningRules = DEFAULT_RULES
+) -> Plan:
     """The leading wave's plan, which holds the others. It is a linear march's while the wave is weak. Collective."""
     flow, highest = scaled.flow, [int(k) for k in case.nonlinear.harmonics or ()]
     seeds = {(int(m), int(n)): (size, sum(phase)) for m, n, size, *phase in case.nonlinear.waves or ()}
@@ -68,8 +71,10 @@ def make_nonlinear_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, cos
     sizes = [(number, size) for number, (size, _) in seeds.items()] + [(leader, abs(case.forcing.amplitude))] * bool(
         forced
     )
-    strength = max(size * _amplification(references[number]) for number, size in sizes)
-    if finer := _finer(case, plan, strength, mismatch, is_streak=mirrored and not any(m for m, _ in numbers)):
+    # A streak is up to about R times as strong as the vortex that lifts it.
+    is_streak = rules.long_streak_steps and not (leader[0] or flow.swept or plan.reference.has_mode)
+    strength = max(size * np.exp(references[number].track.growth[1].max()) for number, size in sizes)
+    if finer := _finer(case, plan, strength * (flow.reynolds if is_streak else 1), mismatch, is_streak):
         plan = make_plan(changed(alone, finer), scaled, comm, costs, keep_w=keep_w)
     _check_memory(plan.case, len(numbers), highest, plan.system.grid.ny, comm, estimate=False)
 
@@ -145,13 +150,6 @@ def _unit_inlet(case: Case, system: System, reference: ReferenceMode, x: float, 
     return Mode(mode.alpha, unit_wave(system, mode.vector, not system.flow.swept)) if case.disturbance.profile else mode
 
 
-def _amplification(reference: ReferenceMode) -> float:
-    """Roughly, the most that a wave grows by. With no mode, a vortex lifts a streak that is about R times as strong."""
-    if not reference.has_mode and not reference.search.wave.omega:
-        return reference.search.flow.reynolds
-    return float(np.exp(reference.track.growth[1].max()))
-
-
 def _reachable(seeds: list[HarmonicNumber], highest: list[int], mirrored: bool) -> list[HarmonicNumber]:
     """The harmonics that sums and differences of the seeds give. Each stands for its conjugate too."""
     steps = {(way * m, way * side * n) for m, n in seeds for way in (1, -1) for side in (1, -1 if mirrored else 1)}
@@ -198,7 +196,7 @@ def _locked_carriers(
 def _finer(case: Case, plan: Plan, strength: float, mismatch: float, is_streak: bool) -> dict[str, object]:
     """What the case leaves open is chosen for one weak wave, and strong ones need more.
 
-    The harmonics of a streak have no waves along x, so they need only the finer grid.
+    A streak with no mode grows slowly and has no waves along x, so it needs only the finer grid.
     """
     finer: dict[str, object] = {}
     parts = max(

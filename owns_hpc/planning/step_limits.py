@@ -55,7 +55,7 @@ def step_limits(
         )
     if forcing:
         step = (forcing.end - forcing.start) / _STEPS_A_FORCING
-        is_streak = rules.paces_streaks_by_forcing and not system.wave.omega and not system.flow.swept
+        is_streak = rules.long_streak_steps and not system.wave.omega and not system.flow.swept
         step = step if is_streak else min(_RADIANS_A_STEP / wavenumber, step)  # a streak has no waves along x
         limits.append(StepLimit(forcing.start, forcing.end, fineness * step))
         for alpha in forcing.wavenumbers:

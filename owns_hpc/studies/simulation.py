@@ -89,7 +89,7 @@ def simulate(case: Case, comm: MPI.Intracomm, controls: Controls | None = None) 
         if controls.planner:
             plan = controls.planner(refined)
         elif case.nonlinear.harmonics:
-            plan = make_nonlinear_plan(refined, scaled, comm, costs)
+            plan = make_nonlinear_plan(refined, scaled, comm, costs, rules)
         else:
             plan = make_plan(refined, scaled, comm, costs, rules, resumed=float(snapshot.x[0]) if snapshot else None)
         if len(plan.lead_in):

@@ -65,17 +65,13 @@ def error_weights(history: HarmonicHistory, envelopes: ComplexArray, sizes: Comp
 
 
 def _kept_slopes(harmonics: Harmonics) -> RealArray:
-    """1 for each unknown of each harmonic whose envelope's slope enters the nonlinear terms.
+    """True for each unknown whose envelope's slope enters the nonlinear terms.
 
-    The mean's step has no dp/dx or dv/dx, so its products would drive a pressure that is not there. In steady flow the
-    waves' dp/dx is left out too. It is tiny there, but a strong streak moves the sonic line, and through that term the
-    march would then hold upstream modes that the base flow's filter does not know.
+    In steady flow dp/dx is left out of them. Its products are tiny there, but a strong streak moves the sonic line, and
+    through them the march would then hold upstream modes that the base flow's filter does not know.
     """
     system = harmonics.plans[0].system
-    kept = np.ones((len(harmonics.plans), *system.shape))
-    kept[0, :, system.variables.index("v")] = 0
-    kept[: None if harmonics.steady else 1, :, system.variables.index("p")] = 0
-    return kept.reshape(len(kept), -1)
+    return np.tile([name != "p" or not harmonics.steady for name in system.variables], system.grid.ny)
 
 
 class _CoupledStep:

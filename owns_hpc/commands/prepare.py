@@ -57,7 +57,7 @@ def _write(case: "Case", arguments: Namespace, console: Console) -> None:
         for warning in scaled.warnings:
             console.warn(warning)
         if arguments.profiles:
-            content = profiles_image(scaled.flow, scaled.scales, end, si=arguments.profiles == "si")
+            content = profiles_image(scaled.flow, scaled.scales, end, arguments.profiles == "si", scaled.streaks)
         else:
             content = hdf5_image("case", lambda file: case_file.write_group(file, case))
     write_atomically(path, content, arguments.overwrite)
@@ -72,6 +72,8 @@ def _with_tables_beside(case: "Case", path: Path, console: Console) -> "Case":
 
     for key, name in values_of(case).items():
         if key not in FILE_KEYS or (Path(name).exists() and Path(name).parent != EXAMPLES.absolute()):
+            continue
+        if key == "flow.file" and Path(name).exists():  # an example's own, which is too large for a table
             continue
         if key in ("flow.file", "flow.grid_file"):
             raise InputError(

@@ -12,6 +12,7 @@ from owns_hpc.figures import (
     input_figures,
     march_figures,
     neutral_figure,
+    plane_figures,
     sweep_figures,
     transition_figures,
 )
@@ -47,11 +48,14 @@ def draw(paths: list[Path], view: str | None) -> Figure:
     if kind in ("checkpoint", "profiles"):
         raise InputError(f"{first} is a {kind} file. Plot the case or the result that goes with it.")
     if view == "flow" or (kind == "case" and view is None):
-        return march_figures.base_flow(loading.load(first, {}, needs_wave=False))
+        case = loading.load(first, {}, needs_wave=False)
+        return (plane_figures if case.flow.kind == "planes" else march_figures).base_flow(case)
     if kind == "result":
         results = [read_result_file(path) for path in paths]
         if len(results) == 1 and view is None and results[0].harmonic_m is not None:
             return harmonic_figures.harmonics(results[0])
+        if results[0].z is not None and (view == "field" or (len(results) == 1 and not view and len(results[0].field))):
+            return plane_figures.field(results[0]) if view else plane_figures.overview(results[0])
         return (
             march_figures.field(results[0])
             if view == "field"

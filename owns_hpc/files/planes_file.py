@@ -15,6 +15,7 @@ from owns_hpc.files.fields.lookup import read_field
 from owns_hpc.files.matlab import flattened, is_binary, is_old_matlab, read_variables
 from owns_hpc.files.storage import kind_of, reading, text_of
 
+FEWEST_PLANES = 8  # through which a spline along x is worth drawing
 _MARCHED = "march:"  # starts the names of the arrays that travelled with the nonlinear march's own case
 _RESULT_KINDS = ("sweep", "transition", "optimal", "receptivity", "neutral", "polar", "gain map", "spectrum")
 
@@ -51,8 +52,8 @@ def _read_march(path: Path) -> dict[str, RealArray]:
     with reading(path) as file:
         if "harmonic_m" not in file:
             raise InputError(f"{path} is a linear march, whose streaks have no size. Add a [nonlinear] table to it.")
-        if len(file.get("field_x", ())) < 8:
-            raise InputError(f"{path} holds fewer than 8 states. March again with output.field_stride = 1.")
+        if len(file.get("field_x", ())) < FEWEST_PLANES:
+            raise InputError(f"{path} holds fewer than {FEWEST_PLANES} states. March again with output.field_stride = 1.")
         m, n, sizes = (file[f"harmonic_{name}"][()] for name in ("m", "n", "u_max"))
         if sizes[m > 0].any() or not sizes[n > 0].any():
             raise InputError(

@@ -13,9 +13,12 @@ from owns_hpc.errors import InputError
 from owns_hpc.files.optimal_inlet import inlet_table
 from owns_hpc.results.march import FIELD_VARIABLES, Result
 from owns_hpc.results.physical_field import physical_field
+from owns_hpc.results.plane_field import layer_top, stored_planes, wave_and_flow
 from owns_hpc.results.studies import GainMap, Neutral, Optimal, StudyResult, arrays_of
 from owns_hpc.results.sweep import Sweep, envelope_and_leaders, growing_families
 from owns_hpc.results.transition import Transition
+
+_POINTS_A_RADIAN, _MOST_PLANES = 1.3, 500  # along x, in the field of a march on planes: enough to show the wave
 
 # The layer's thicknesses and edge state, from a case and its stations' x and R_delta. A result does not hold them.
 LayerColumns = Callable[[Case, RealArray, RealArray], dict[str, RealArray]]
@@ -145,9 +148,25 @@ def field_vtk(result: Result) -> bytes:
         y, z, flow = physical_field(result, x, 33)
         return _rectilinear(x, y, z, {name: flow[..., k].astype("f4") for k, name in enumerate(FIELD_VARIABLES)})
     parts = {"real": np.real, "imag": np.imag, "abs": np.abs}
+    if result.z is not None:
+        return _planes_vtk(result, parts)
     fields = zip(FIELD_VARIABLES, result.field.T, strict=True)
     arrays = {f"{name}_{part}": take(values) for name, values in fields for part, take in parts.items()}  # type: ignore[operator]
     return _rectilinear(result.field_x, result.y, np.zeros(1), arrays)
+
+
+def _planes_vtk(result: Result, parts: dict[str, Any]) -> bytes:
+    """One period of the wave and of the base flow. `u_over_peak` shows the wave however much it grows."""
+    assert result.z is not None and result.beta
+    ends, top = result.field_x[[0, -1]], max(layer_top(result.y, plane[..., 0]) for plane in stored_planes(result)[2])
+    count = int(np.clip(_POINTS_A_RADIAN * np.abs(result.alpha).max() * np.ptp(ends), len(result.field_x), _MOST_PLANES))
+    x, shown = np.linspace(*ends, count if len(result.field_x) > 1 else 1), result.y <= 2 * top
+    z = np.append(result.z, 2 * np.pi / result.beta)
+    wave, flow = (np.transpose(values, (3, 2, 1, 0)) for values in wave_and_flow(result, x, shown, z))
+    arrays = {f"{name}_{part}": take(own) for name, own in zip(FIELD_VARIABLES, wave, strict=True) for part, take in parts.items()}
+    arrays |= {f"base_{name}": own for name, own in zip(FIELD_VARIABLES, flow, strict=True)}
+    arrays["u_over_peak"] = wave[0].real / np.maximum(np.abs(wave[0]).max(axis=(0, 1)), np.finfo(float).tiny)
+    return _rectilinear(x, result.y[shown], z, {name: values.astype("f4") for name, values in arrays.items()})
 
 
 def _rectilinear(x: RealArray, y: RealArray, z: RealArray, arrays: dict[str, RealArray]) -> bytes:

@@ -137,7 +137,7 @@ class Sweep:
     def envelope(self, family: str | None = None) -> RealArray:
         """The largest N-factor at each station, or the most that any wave has gained in one family.
 
-        The families are "ts", "stationary", "travelling", "mack" and "goertler".
+        The families are "ts", "stationary", "travelling", "mack", "goertler" and, on planes, "secondary".
         """
         return envelope_and_leaders(self, family)[0]
 

@@ -4,7 +4,7 @@ import numpy as np
 from mpi4py import MPI
 
 from owns_hpc.arrays import RealArray
-from owns_hpc.case.consistency import require_linear
+from owns_hpc.case.consistency import require_linear, require_lines
 from owns_hpc.case.settings import DEFAULTS, Case, changed
 from owns_hpc.errors import InputError
 from owns_hpc.linalg.sharing.ranks import on_each, on_root
@@ -18,6 +18,7 @@ from owns_hpc.timing import Costs
 def scaled_flow_for(case: Case, comm: MPI.Intracomm) -> tuple[Case, ScaledFlow, list[str]]:
     """The case with its solver and base flow and without its own input, its scaled flow, and any notice. Collective."""
     require_linear(case)
+    require_lines(case, "this study")
     named = case.projector.solver, case.march.method, case.projector.ranks_per_pole
     solver, notice = on_each(comm, lambda: choose_solver(*named, study=True))
     own = {name: value for name, value in DEFAULTS.items() if name.startswith(("forcing.", "disturbance.profile"))}

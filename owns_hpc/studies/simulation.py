@@ -93,7 +93,7 @@ def simulate(case: Case, comm: MPI.Intracomm, controls: Controls | None = None) 
         if controls.planner:
             plan = controls.planner(refined)
         elif case.nonlinear.harmonics:
-            plan = make_nonlinear_plan(refined, scaled, comm, costs)
+            plan = make_nonlinear_plan(refined, scaled, comm, costs, rules)
         elif scaled.streaks:
             plan = make_plane_plan(refined, scaled, comm, costs, modes, resumed)
             modes = list(plan.modes)

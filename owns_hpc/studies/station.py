@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.case.consistency import require_lines
 from owns_hpc.case.settings import Case, changed
 from owns_hpc.checks.metrics import Metrics, partial_products, partial_sums, projector_metrics
 from owns_hpc.errors import InputError
@@ -34,6 +35,7 @@ class StationPencil:
     """The marched pencil at one local Reynolds number, on one rank. The case must name its solver."""
 
     def __init__(self, case: Case, r_delta: float) -> None:
+        require_lines(case, "spectrum")
         scaled = make_scaled_flow(case)
         limits = scaled.flow.r_delta(np.array(scaled.domain(case)))
         if not limits[0] * (1 - 1e-9) <= r_delta <= limits[1] * (1 + 1e-9):

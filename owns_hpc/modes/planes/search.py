@@ -61,7 +61,7 @@ def find_modes(systems: Sequence[PlaneSystem], stations: RealArray, teams: Teams
     If none grows, it is the least damped of each of the `systems`, which differ in their symmetry.
     """
     jobs = [(system, x) for x in stations.tolist() for system in systems]
-    found = teams.map(lambda job: _modes_at(PlaneProblem(*job, teams)), jobs)
+    found = teams.map(lambda job: modes_at(PlaneProblem(*job, teams)), jobs)
     seeds = [(system, pair) for (system, _), pairs in zip(jobs, found, strict=True) for pair in pairs]
     fastest = {x: min(pair.mode.alpha.imag for _, pair in seeds if pair.x == x) for x in {pair.x for _, pair in seeds}}
     limits = {x: min(_WEAKER * rate, _WEAKEST * min(fastest.values()), 0) for x, rate in fastest.items()}
@@ -110,7 +110,7 @@ def extended(mode: PlaneMode, stations: RealArray, teams: Teams) -> PlaneMode:
     return PlaneMode(mode.search, track[0])
 
 
-def _modes_at(problem: PlaneProblem) -> list[Eigenpair]:
+def modes_at(problem: PlaneProblem) -> list[Eigenpair]:
     """The fastest-growing modes of a station, or if there is none, the least damped."""
     system, edge = problem.system, problem.edge
     # A wave that travels along the streaks at some speed has a wavenumber along them, and then the Floquet one.

@@ -8,14 +8,18 @@ import numpy as np
 from owns_hpc.arrays import RealArray
 from owns_hpc.case.settings import DEFAULTS, Case, data_of, values_of
 from owns_hpc.case.warnings import coded, warning
+from owns_hpc.errors import InputError
 from owns_hpc.files import loading
-from owns_hpc.files.planes_file import marched_case
+from owns_hpc.files.planes_file import FEWEST_PLANES, marched_case
 from owns_hpc.flow.base import VARIABLES
+from owns_hpc.flow.grid import Grid
 from owns_hpc.flow.planes import alignment
 from owns_hpc.flow.planes.arrays import PlaneData, imported_planes
 from owns_hpc.flow.planes.streaks import Streaks
 from owns_hpc.flow.stream import free_stream
 from owns_hpc.flow.tabulated import Layer, TabulatedFlow
+from owns_hpc.operators.system import System, Wave
+from owns_hpc.planning.forcing import make_forcing
 from owns_hpc.planning.kinds.imported import overruled_keys, with_residuals
 from owns_hpc.planning.kinds.tables import Arrays, stored_lines, tabulated
 from owns_hpc.planning.scaled_flow import ScaledFlow
@@ -40,10 +44,12 @@ def solve_planes(case: Case, whole: bool) -> Arrays:
 def planes(case: Case, stored: Arrays, laminar_flow: Callable[[Case], ScaledFlow]) -> ScaledFlow:
     """`laminar_flow` gives the flow of the case on which a nonlinear march was made."""
     arrays = stored if "z" in stored else data_of(case)["flow.file"]
+    notes = stored_lines(stored, "remarks")
     if "harmonics" in arrays:
         sections, data = marched_case(arrays)
         marched = loading.load(sections, {}, needs_wave=False, arrays=data)
         laminar = laminar_flow(marched)
+        arrays, notes = _behind_roughness(arrays, marched, laminar)
         found, gas, reynolds = _from_march(arrays, laminar), laminar.flow.gas, laminar.flow.reynolds
         metres, warnings = laminar.scales.length, [*laminar.warnings, *_march_warnings(case, marched, arrays)]
     else:
@@ -64,12 +70,30 @@ def planes(case: Case, stored: Arrays, laminar_flow: Callable[[Case], ScaledFlow
         velocity = flow.gas.mach * flow.gas.sound_speed
         warnings += overruled_keys(case, arrays, flow.gas) if arrays is not stored else []
     streaks, doubts = _streaks(found, flow)
-    remarks = (*stored_lines(stored, "remarks"), *found.remarks, _describe(streaks, scaled))
+    remarks = (*notes, *found.remarks, _describe(streaks, scaled))
     scales = replace(scaled.scales, velocity=velocity)
     scaled = replace(scaled, scales=scales, streaks=streaks, remarks=remarks, warnings=(*warnings, *doubts))
     # A flow that does not change along x is not steady, but it is just what local theory takes it for.
     is_parallel = case.march.method == "lst" and not np.ptp(found.mean.fields, axis=0).any()
     return scaled if "harmonics" in arrays or is_parallel else with_residuals(case, scaled)
+
+
+def _behind_roughness(arrays: Arrays, marched: Case, laminar: ScaledFlow) -> tuple[Arrays, tuple[str, ...]]:
+    """Planes have a wall that is flat along z, so those over a roughness are left out."""
+    if marched.forcing.kind != "roughness":
+        return arrays, ()
+    line = System(laminar.flow, Wave(0.0), Grid(len(arrays["y"]), 1, 4))
+    forcing = make_forcing(marched, line, laminar.domain(marched), laminar.scales.length)
+    assert forcing is not None
+    kept = arrays["x"] >= forcing.end * (1 - 1e-9)
+    if kept.sum() < FEWEST_PLANES:
+        raise InputError(
+            f"flow.file holds only {kept.sum()} planes behind its roughness, and {FEWEST_PLANES} are needed. March "
+            "further, or with output.field_stride = 1."
+        )
+    first = float(laminar.flow.r_delta(arrays["x"][kept][0]))
+    behind = {name: arrays[name][kept] for name in ("x", "drift")} | {"harmonics": arrays["harmonics"][:, kept]}
+    return arrays | behind, (f"the planes start behind the roughness, at R_delta = {np.ceil(first):.0f}",)
 
 
 def _from_march(arrays: Arrays, laminar: ScaledFlow) -> PlaneData:

@@ -13,7 +13,7 @@ from owns_hpc.linalg.eigen import Mode
 from owns_hpc.linalg.sharing.teams import Teams
 from owns_hpc.modes.continuation import Track
 from owns_hpc.modes.planes.local import PlaneProblem
-from owns_hpc.modes.planes.search import PlaneMode, extended, find_modes, mode_near, probes
+from owns_hpc.modes.planes.search import PlaneMode, extended, find_modes, mode_near, modes_at, probes
 from owns_hpc.modes.search import NoModeError
 from owns_hpc.operators.planes.span import Span, reduced
 from owns_hpc.operators.planes.states import peak_velocity
@@ -34,6 +34,7 @@ from owns_hpc.timing import Costs
 _TURN_A_STEP = 0.04  # radians by which a mode's shape may change in a step, at the default tolerance
 _INLET_TOLERANCE = 1e-9  # relative, of the inlet's eigenvalue
 _SAME_SHAPE = 0.8  # the modal correlation below which an iteration has found another mode than the tracked one
+_CROWDED_DECAY = 0.3  # in the log of the amplitude: the most that a mode with rivals is marched through
 _SPARE_NZ = 1.5  # with no mode to judge by, the factor on the search's points along z
 
 
@@ -47,6 +48,16 @@ def plane_modes(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Cost
         if case.disturbance.alpha is None:
             return find_modes(systems, probes(systems[0].streaks, start, end), teams)
         return [mode_near(systems, case.disturbance.alpha, start, teams)]
+
+
+def grows_somewhere(case: Case, scaled: ScaledFlow) -> bool:
+    """Whether a quick search, by one rank, finds a mode that grows at the outlet or where the streaks are strongest."""
+    systems, (start, end) = _search_systems(case, scaled), scaled.domain(case)
+    x, streaks = probes(systems[0].streaks, start, end), systems[0].streaks
+    places = {float(x[np.interp(x, streaks.x, streaks.amplitudes).argmax()]), float(x[len(x) // 2]), end}
+    with closing(Teams(MPI.COMM_SELF, 1)) as alone:
+        found = (modes_at(PlaneProblem(system, place, alone)) for place in sorted(places) for system in systems)
+        return any(pair.mode.alpha.imag < 0 for pairs in found for pair in pairs)
 
 
 def make_plane_plan(
@@ -76,7 +87,7 @@ def make_plane_plan(
             mode = extended(modes[0], np.array([start, end]), teams)
         modes = [mode, *modes[1:]]
         reference = ReferenceMode(mode.search.line, mode.track)
-        begin = reference.safe_start(start) if from_mode and case.march.method != "lst" else start
+        begin = _start(reference, start, modes) if from_mode and case.march.method != "lst" else start
         begin = begin if resumed is None else resumed * (1 - 1e-9)
         judged = mode.track.between(max(begin, start), end).while_alive()
         with costs.timing("grid choice"), teams_for(case, mode.search, comm) as teams:
@@ -106,6 +117,19 @@ def make_plane_plan(
     return Plan(
         case, plane.line, reference, x[first:], wanted_steps[first:], inlet, errors, forcing, lead_in, plane=plane, modes=tuple(modes)
     )
+
+
+def _start(reference: ReferenceMode, inlet: float, modes: list[PlaneMode]) -> float:
+    """Damped modes crowd together on a plane, and a march among them passes from one to another.
+
+    So if other modes grow as well, the march starts shortly ahead of its own mode's neutral point.
+    """
+    track, symmetry = reference.track, modes[0].search.span.symmetry
+    has_rival = any(mode.search.span.symmetry == symmetry and mode.strength[1] > 0 for mode in modes[1:])
+    if not (has_rival and track.n_factor() and reference.decay_from(inlet) > _CROWDED_DECAY):
+        return reference.safe_start(inlet)
+    (x, logs, _), neutral = track.growth, track.neutral_point()
+    return float(x[(x < neutral) & (logs > np.interp(neutral, x, logs) + _CROWDED_DECAY / 2)].max(initial=x[0]))
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
-from owns_hpc.case.consistency import require_linear
+from owns_hpc.case.consistency import require_linear, require_lines
 from owns_hpc.case.settings import STORED_FLOW, Case, changed, data_of
 from owns_hpc.case.warnings import INCOMPLETE, coded, warning
 from owns_hpc.linalg.sharing.ranks import on_root
@@ -40,6 +40,7 @@ def study_through_bubble(
         side = study_side(case, solver, comm, parts, stop_requested)
         return replace(side, reason="an imported field is used only up to separation" * (side.verdict == "separation"))
     require_linear(case)
+    require_lines(case, "transition")
     # A stored bubble belongs to the critical N that it was made for.
     stored = data_of(case).get(STORED_FLOW, {})
     if "reversal" in stored or "reason" in stored:

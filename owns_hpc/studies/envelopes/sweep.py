@@ -31,6 +31,7 @@ from owns_hpc.results.sweep import (
     wave_name,
 )
 from owns_hpc.studies.envelopes.one_wave import Marcher, empty_sweep, highest
+from owns_hpc.studies.envelopes.planes import PlaneMarcher, plane_waves
 from owns_hpc.studies.envelopes.seeds import ContinuationSeeds
 from owns_hpc.studies.envelopes.wave_search import WaveSearch
 from owns_hpc.studies.envelopes.waves import choose_waves
@@ -53,7 +54,11 @@ def prepare_sweep(
     grid = SharedGrid(scaled.flow, *scaled.domain(case), case.march.tolerance)
     earlier = earlier if earlier and not case_differences(empty_sweep(case, scaled, grid.x), earlier) else None
     now_doing("looking for the unstable band")
-    if len(lists) == 2 and {text.lower() for text in lists.values()} == {"auto"}:
+    notices = [*filter(None, [notice]), *scaled.warnings]
+    if scaled.streaks:
+        waves, doubts = plane_waves(case, scaled, lists, paired, comm)
+        notices += doubts
+    elif len(lists) == 2 and {text.lower() for text in lists.values()} == {"auto"}:
         search = WaveSearch(Marcher(empty_sweep(case, scaled, grid.x), scaled, grid, solver), comm)
         search.run()
         waves = sorted(search.ridges.outcomes)
@@ -67,7 +72,7 @@ def prepare_sweep(
     require_memory(
         comm, size * (5 if comm.rank == 0 else 2), "the sweep's curves", "Shorten the lists, or lower march.nx."
     )
-    return Marcher(sweep, scaled, grid, solver), [*filter(None, [notice]), *scaled.warnings]
+    return (PlaneMarcher if scaled.streaks else Marcher)(sweep, scaled, grid, solver), notices
 
 
 def _stations(case: Case, scaled: ScaledFlow) -> RealArray:
@@ -80,7 +85,7 @@ def _stations(case: Case, scaled: ScaledFlow) -> RealArray:
 
 def starts_each_wave(case: Case, begun: Sweep | None) -> bool:
     """Whether each wave is marched only where it matters. A case that fixes the inlet or the stations runs as given."""
-    if begun and began_at_inlet(begun):
+    if case.flow.kind == "planes" or (begun and began_at_inlet(begun)):
         return False
     fixed = case.march.nx or case.march.spacing or case.forcing.kind or case.disturbance.profile
     return not fixed and case.march.carrier == "mode" and case.march.r_end != (case.march.r_start or 0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from mpi4py import MPI
 
-from owns_hpc.case.consistency import require_linear
+from owns_hpc.case.consistency import require_linear, require_lines
 from owns_hpc.case.settings import Case, changed
 from owns_hpc.case.turbulence import BYPASS
 from owns_hpc.case.warnings import warning
@@ -33,6 +33,7 @@ def study_side(
 ) -> Side:
     """The transition of the side that the case names. Collective. Raises `StudyStopped` if it is asked to stop."""
     require_linear(case)
+    require_lines(case, "transition")
     if case.forcing.kind or case.disturbance.profile:
         raise InputError("a transition study follows modes, so it takes no forcing and no inlet profile. Remove them.")
     title = f"{case.flow.side} side, " * (case.flow.kind == "edge" and not case.flow.axisymmetric)

@@ -30,7 +30,7 @@ _OTHER_MODE = 0.25  # the smaller gap at which a finished march is said to have 
 _FEWEST_ASTRAY = 0.02  # the share of stations that must show that gap, since alpha spikes where two waves cancel
 _CLEAN_EXCESS = 0.5  # in the log of the amplitude: a blow-up is taken to begin after the last station with less excess
 _DEAD = 1e-3  # of the peak amplitude: growth from below it is that of the inlet's transient
-_JUDGED_HEIGHT = 3  # in layer thicknesses: a profile is judged below this, where the grid is meant to be fine
+JUDGED_HEIGHT = 3  # in layer thicknesses: a profile is judged below this, where the grid is meant to be fine
 _FEWEST_INSIDE = 6  # points below that height, for a fourth difference to mean anything
 _NEAR_CUTOFF = 0.5  # the share of sound's cut-off frequency above which a disturbance hardly decays with height
 _LARGEST_AT_TOP = 0.02  # of a variable's peak: more at the top shows that the domain cuts the disturbance off
@@ -162,7 +162,7 @@ def review_state(plan: Plan, state: ComplexArray) -> list[Finding]:
         return []
     grid, fields = plan.system.grid, state.reshape(plan.system.shape)[1:, :-2]
     where, peak, findings = _at(plan, plan.x[-1]), np.abs(fields).max(), []
-    inside = grid.centres[1:] < _JUDGED_HEIGHT * plan.system.flow.thickness(plan.x[-1])
+    inside = grid.centres[1:] < JUDGED_HEIGHT * plan.system.flow.thickness(plan.x[-1])
     if inside.sum() < _FEWEST_INSIDE or np.abs(np.diff(fields[inside], 4, axis=0)).max() > _COARSEST * peak:
         findings.append(
             Finding("coarse-grid", f"the grid does not resolve the profile at {where}. Raise grid.ny from {grid.ny}.")

@@ -113,12 +113,6 @@ def _remembered(method: Any, x: float) -> Any:
     return method(x)
 
 
-@lru_cache(maxsize=512)
-def _splines_at(flow: "BaseFlow", x: float) -> tuple[tuple[float, float, float], RealArray, WallShape]:
-    """A station is sampled on several grids."""
-    return flow._scale(x), flow._coefficients(x), flow.wall(x)
-
-
 class BaseFlow(ABC):
     """A steady layer, held as splines in eta = y / scale(x). Above them the fields go on linearly."""
 
@@ -151,6 +145,11 @@ class BaseFlow(ABC):
     def _coefficients(self, x: float) -> RealArray:
         """Spline coefficients in eta, (coefficient, x-derivative 0 to 2, variable)."""
 
+    @lru_cache(maxsize=512)  # noqa: B019 (the oldest flows soon drop out)
+    def _splines_at(self, x: float) -> tuple[tuple[float, float, float], RealArray, WallShape]:
+        """A station is sampled on several grids."""
+        return self._scale(x), self._coefficients(x), self.wall(x)
+
     def wall(self, x: float) -> WallShape:
         return WallShape()
 
@@ -160,7 +159,7 @@ class BaseFlow(ABC):
 
     def profile(self, x: float, y: RealArray) -> Profile:
         """The flow at the heights `y` above the point `x`."""
-        (scale, scale_x, scale_xx), coefficients, wall = _splines_at(self, float(x))
+        (scale, scale_x, scale_xx), coefficients, wall = self._splines_at(float(x))
         eta = y / scale
         plain, first, second = self._evaluate(coefficients, eta)
         rate = scale_x / scale
@@ -190,7 +189,7 @@ class BaseFlow(ABC):
         return _remembered(self._shear, float(x))
 
     def _shear(self, x: float) -> float:
-        (scale, _, _), coefficients, _ = _splines_at(self, x)
+        (scale, _, _), coefficients, _ = self._splines_at(x)
         slope = BSpline.construct_fast(self._knots, coefficients[:, 0, 0].copy(), SPLINE_DEGREE)(0.0, 1) / scale
         return float(slope * self.thickness(x) / self.edge(x).u)
 
@@ -198,18 +197,18 @@ class BaseFlow(ABC):
         return max((own for own in self.backflow if start <= own.x <= end), key=lambda own: own.share, default=None)
 
     def _edge(self, x: float) -> Edge:
-        u, _, w, temperature, pressure = _splines_at(self, x)[1][-1, 0]
+        u, _, w, temperature, pressure = self._splines_at(x)[1][-1, 0]
         state = self.gas.at(temperature, pressure / self.gas.pressure)
         diffusivity = state.viscosity / (state.density * self.reynolds)
         return Edge(float(u), float(w), float(state.sound_speed), float(diffusivity))
 
     def top(self, x: float) -> float:
         """The height up to which the splines reach."""
-        return float(self._knots[-1] * _splines_at(self, float(x))[0][0])
+        return float(self._knots[-1] * self._splines_at(float(x))[0][0])
 
     def _thickness(self, x: float) -> float:
         y, edge = np.linspace(0, self.top(x), _THICKNESS_SAMPLES), self.edge(x)
-        u, _, w, *_ = (self._even_samples @ _splines_at(self, x)[1][:, 0]).T
+        u, _, w, *_ = (self._even_samples @ self._splines_at(x)[1][:, 0]).T
         defect = np.hypot(u - edge.u, w - edge.w) / np.hypot(edge.u, edge.w)
         last = min(int(np.flatnonzero(defect > _EDGE_DEFECT)[-1]), len(y) - 2)
         return float(np.interp(_EDGE_DEFECT, defect[[last + 1, last]], y[[last + 1, last]]))

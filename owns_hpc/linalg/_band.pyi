@@ -1,9 +1,7 @@
 from owns_hpc.arrays import ComplexArray, RealArray
 
 def available() -> list[tuple[str, int]]: ...
-def factorise(
-    lanes: int, block: int, pencil: ComplexArray, shifts: ComplexArray, factors: RealArray, /
-) -> None: ...
+def factorise(lanes: int, block: int, pencil: ComplexArray, shifts: ComplexArray, factors: RealArray, /) -> None: ...
 def solve(
     lanes: int,
     block: int,

@@ -52,9 +52,15 @@ INLINE void NAME(prefetch_upper)(const problem *p, long point, const int block)
             __builtin_prefetch((const char *)(rows + r * STENCIL * block) + byte);
 }
 
-INLINE void NAME(form)(lanes *entry, number a, number b, const lanes *alpha)
+/* An entry of B - i alpha A. Three quarters of A are zeros, in places that the processor soon learns. */
+INLINE lanes NAME(form)(const number *a, const number *b, const lanes *alpha)
 {
-    *entry = (lanes){b.re + alpha->re * a.im + alpha->im * a.re, b.im - alpha->re * a.re + alpha->im * a.im};
+    lanes entry = NAME(broadcast)(*b);
+    if (has_bits(a)) {
+        entry.re = entry.re + alpha->re * a->im + alpha->im * a->re;
+        entry.im = entry.im - alpha->re * a->re + alpha->im * a->im;
+    }
+    return entry;
 }
 
 /* Removes one earlier point, whose rows are `upper` from its diagonal on, from the `tiles` that those rows reach. */
@@ -71,10 +77,7 @@ INLINE void NAME(eliminate)(lanes *rows, const lanes *upper, long tiles, const i
         for (lanes *row = rows; row < rows + block * width; row += width) {
             const lanes *tile = upper + offset;
             EACH(c, 0, block) sum[c] = row[offset + c];
-            for (int k = 0; k < block; k++, tile += width) {
-                const lanes factor = row[k];
-                EACH(c, 0, block) NAME(subtract_product)(&sum[c], &factor, &tile[c]);
-            }
+            EACH(k, 0, block) EACH(c, 0, block) NAME(subtract_product)(&sum[c], &row[k], &tile[k * width + c]);
             EACH(c, 0, block) row[offset + c] = sum[c];
         }
 }
@@ -99,7 +102,7 @@ INLINE void NAME(factorise_point)(const problem *p, const lanes *shift, long poi
     const lanes alpha = *shift, *factors = p->factors;
     lanes *out = (lanes *)p->factors + point * size, *diagonal = rows + left, sum[MAX_BLOCK];
     for (long k = 0; k < size; k += block)
-        EACH(c, 0, block) NAME(form)(&rows[k + c], a[k + c], b[k + c], &alpha);
+        EACH(c, 0, block) rows[k + c] = NAME(form)(a + k + c, b + k + c, &alpha);
     for (long earlier = start; earlier < point; earlier++) {
         const long place = earlier - window_start(earlier, p->points);
         NAME(eliminate)(rows + (earlier - start) * block, factors + earlier * size + place * block, STENCIL - place, block);
@@ -159,8 +162,7 @@ INLINE void NAME(check)(const problem *p, const lanes *alpha, long point, const 
         EACH(r, 0, block) norms[1] += sum[r].re * sum[r].re + sum[r].im * sum[r].im;
         for (long k = tile * block; k < (tile + 1) * block; k++)
             EACH(r, 0, block) {
-                lanes entry;
-                NAME(form)(&entry, a[r * width + k], b[r * width + k], alpha);
+                const lanes entry = NAME(form)(a + r * width + k, b + r * width + k, alpha);
                 NAME(subtract_product)(&sum[r], &entry, &window[k]);
             }
     }
@@ -230,8 +232,8 @@ INLINE void NAME(run_transposed)(const problem *p, const number *rhs, lanes *x, 
             EACH(c, 0, block) norms[1] += sum[c].re * sum[c].re + sum[c].im * sum[c].im;
             for (long row = other * block; row < (other + 1) * block; row++)
                 EACH(c, 0, block) {
-                    lanes entry;
-                    NAME(form)(&entry, p->a[row * width + tile * block + c], p->b[row * width + tile * block + c], &alpha);
+                    const long place = row * width + tile * block + c;
+                    const lanes entry = NAME(form)(p->a + place, p->b + place, &alpha);
                     NAME(subtract_product)(&sum[c], &entry, &x[row]);
                 }
         }

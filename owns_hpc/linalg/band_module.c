@@ -23,6 +23,14 @@ static inline long window_start(long point, long points)
     return point < 2 ? 0 : point > points - 3 ? points - STENCIL : point - 2;
 }
 
+/* A quicker test than comparing doubles. It is true of -0 too, which does no harm. */
+static inline int has_bits(const number *value)
+{
+    uint64_t bits[2];
+    memcpy(bits, value, sizeof bits);
+    return (bits[0] | bits[1]) != 0;
+}
+
 #define LANES 2
 #define TARGET
 #define NAME(name) portable_##name

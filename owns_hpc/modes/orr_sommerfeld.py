@@ -10,7 +10,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
 from owns_hpc.flow.gas import Gas
 from owns_hpc.flow.tabulated import Layer
 
@@ -90,34 +90,40 @@ def _phase_speeds(y: RealArray, u: RealArray, reynolds: RealArray, alphas: RealA
     speed, speed_yy = (np.array([spline(at, order) for spline, at in splines])[..., None] for order in (0, 2))
     identity = np.eye(len(heights))
 
-    def matrices(column: int) -> tuple[ComplexArray, RealArray]:
-        alpha = alphas[:, column, None, None]
+    def matrices(rows: IndexArray, column: int) -> tuple[ComplexArray, RealArray]:
+        alpha = alphas[rows, column, None, None]
         laplacian = second - alpha**2 * identity
-        viscous = (fourth - alpha**2 * (second + laplacian)) / (alpha * reynolds[:, None, None])
-        return speed * laplacian - speed_yy * identity + 1j * viscous, laplacian
+        operator = np.empty(laplacian.shape, complex)
+        operator.real = speed[rows] * laplacian - speed_yy[rows] * identity
+        operator.imag = (fourth - alpha**2 * (second + laplacian)) / (alpha * reynolds[rows, None, None])
+        return operator, laplacian
 
-    def refined(column: int, guess: ComplexArray, shape: ComplexArray) -> ComplexArray:
-        operator, laplacian = matrices(column)
+    def refined(rows: IndexArray, column: int, guess: ComplexArray, shape: ComplexArray) -> tuple[ComplexArray, ...]:
+        operator, laplacian = matrices(rows, column)
         for _ in range(2):
-            solved = np.linalg.solve(operator - guess[:, None, None] * laplacian, laplacian @ shape)
+            pushed = (laplacian @ shape.view(float)).view(complex)
+            solved = np.linalg.solve(operator - guess[:, None, None] * laplacian, pushed)
             guess = guess + (solved.conj() * shape).sum(axis=(1, 2)) / (np.abs(solved) ** 2).sum(axis=(1, 2))
             shape = solved / np.abs(solved).max(axis=1, keepdims=True)
-        speeds[:, column] = guess
-        return shape
+        return guess, shape
 
-    speeds = np.zeros(alphas.shape, complex)
-    values = np.linalg.eigvals(np.linalg.solve(*matrices(_SEED)[::-1]))
+    speeds, every = np.zeros(alphas.shape, complex), np.arange(len(y))
+    values = np.linalg.eigvals(np.linalg.solve(*matrices(every, _SEED)[::-1]))
     best = np.where((values.real > 0) & (values.real < _FASTEST), values.imag, -np.inf).argmax(axis=1)
-    seed = refined(_SEED, values[np.arange(len(y)), best] + 1e-7, np.exp(-heights)[:, None] + 0 * speed)
+    speeds[:, _SEED], seed = refined(every, _SEED, values[every, best] + 1e-7, np.exp(-heights)[:, None] + 0j * speed)
     for way, stop in ((1, len(_WAVENUMBERS)), (-1, -1)):
-        shape, lost = seed, np.zeros(len(y), bool)
+        shape, rows = seed, every  # those whose mode is still followed
         for column in range(_SEED + way, stop, way):
             before = speeds[:, column - way]
             trend = before - speeds[:, column - 2 * way] if speeds[0, column - 2 * way] else _FIRST_TREND * before.real
-            shape = refined(column, before + trend, shape)
             # Past either branch of the neutral curve the mode is soon lost among others, and only its decay matters.
-            lost |= (np.abs(speeds[:, column] - before - trend) > _FURTHEST) | ((before.imag < 0) & (trend.imag < 0))
-            speeds[lost, column] = (before + trend.real - 1j * np.abs(trend.imag))[lost]
+            speeds[:, column] = before + trend.real - 1j * np.abs(trend.imag)
+            kept = ~((before.imag < 0) & (trend.imag < 0))[rows]
+            rows, forecast = rows[kept], (before + trend)[rows[kept]]
+            found, shape = refined(rows, column, forecast, shape[kept])
+            kept = ~(np.abs(found - forecast) > _FURTHEST)
+            rows, shape = rows[kept], shape[kept]
+            speeds[rows, column] = found[kept]
     return speeds
 
 

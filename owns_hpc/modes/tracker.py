@@ -58,7 +58,9 @@ class ModeTracker:
 
     def problem(self, wave: Wave, level: int, x: float) -> LocalProblem:
         """In a supersonic stream the normal is a complex contour, so that no sound echoes from the top."""
-        return LocalProblem(self._system(wave, self.grids.grid(x, level, self.grids.supersonic and bool(wave.omega))), x)
+        return LocalProblem(
+            self._system(wave, self.grids.grid(x, level, self.grids.supersonic and bool(wave.omega))), x
+        )
 
     def continuation(self, wave: Wave, level: int) -> Continuation:
         return Continuation(partial(self.problem, wave, level), self.stations, closeness=_CLOSENESS, persistent=True)

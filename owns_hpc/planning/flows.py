@@ -66,6 +66,8 @@ def with_bubble(case: Case) -> Case:
 
 def beyond_the_flow(case: Case) -> list[str]:
     """The keys for the march's ends that lie past the end of the stored base flow."""
+    if not any(getattr(case.march, name) for name in _ENDS):
+        return []
     unbounded = changed(case, {f"march.{name}": None for name in _ENDS})
     scaled = _KINDS[case.flow.kind].build(unbounded, data_of(case)[STORED_FLOW])
     last = scaled.flow.x_range[1]

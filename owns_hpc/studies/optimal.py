@@ -10,6 +10,7 @@ from mpi4py import MPI
 from owns_hpc.arrays import ComplexArray
 from owns_hpc.case.settings import Case, changed, fingerprint
 from owns_hpc.case.warnings import coded, warning
+from owns_hpc.checks.error_monitor import JUDGED_HEIGHT
 from owns_hpc.checks.linear_maps import MarchMonitor
 from owns_hpc.errors import InputError, NumericalError, OwnsError
 from owns_hpc.linalg.sharing.memory import require_memory
@@ -39,7 +40,6 @@ _AT_TOP = 0.02  # of the input's peak, on the last three points
 _COARSEST = 0.05  # its fourth difference inside the layer, over that peak
 _GAIN_SLACK = 2  # a gain is the square of an amplitude, so it may err by twice the tolerance
 _RESIDUAL_SHARE = 0.3  # of the root of the tolerance. A gain's error is about the square of its residual
-_JUDGED_HEIGHT = 3  # in layer thicknesses: the input is judged below this, where the grid is meant to be fine
 
 
 def optimal(case: Case, comm: MPI.Intracomm) -> Optimal:
@@ -137,7 +137,7 @@ class _Response:
             self.input_energy[index] = at_wall if mapping.kind == "wall" else norms.energy(put_in)
             fields = put_in.reshape(system.shape)[1:, :-1]
             inside = fields[
-                : max(int(system.grid.centres.searchsorted(_JUDGED_HEIGHT * system.flow.thickness(plan.x[index]))), 5)
+                : max(int(system.grid.centres.searchsorted(JUDGED_HEIGHT * system.flow.thickness(plan.x[index]))), 5)
             ]
             np.maximum(sizes, [np.abs(part).max() for part in (fields, fields[-3:], np.diff(inside, 4, axis=0))], sizes)
             if plan.stores(index) or index == len(plan.x) - 1:

@@ -7,16 +7,33 @@ from support import ROOT, call
 EXERCISE = """
 import sys
 import numpy as np
-import _assembly, _band
+import _assembly, _band, _boxes, _tiles
 
-order, stencils, matrices = np.arange(2, dtype=np.intc), np.ones((6, 1, 5)), np.empty((1, 6, 4, 20), complex)
-for last in (2, 3):
+
+def refuses(function, *arguments):
     try:
-        slots = np.array([[3, 3, 0, last]], np.intc)
-        _assembly.assemble(6, 4, np.ones((2, 6)), np.ones((1, 2), complex), order, slots, stencils, matrices)
-        assert last == 2 and matrices.sum() == 60
+        function(*arguments)
     except ValueError:
-        assert last == 3
+        return
+    sys.exit("a short buffer, or an index beyond one, was accepted")
+
+
+routes, matrices = np.array([[3, 3, 0, 1, 0], [3, 3, 0, 3, 1]], np.intc), np.empty((1, 6, 4, 20), complex)
+for values in (np.ones((2, 6)), np.ones((2, 6), complex)):
+    for stencils in (np.ones((6, 1, 5)), np.ones((6, 1, 5), complex)):
+        rest = stencils, np.ones((4, 20)), values, np.ones(2, complex), np.ones((1, 4), complex), matrices
+        _assembly.assemble(6, 4, 1, routes, *rest)
+        assert matrices.sum() == 80 + 50
+for beyond in np.diag([1, 1, 1, 1, 1]).astype(np.intc):
+    refuses(_assembly.assemble, 6, 4, 1, routes + beyond, *rest)
+
+for boxes in (1, 9):
+    slopes, given, x = np.zeros((7, 8, boxes)), list(range(7)), np.ones(7 * boxes + 7)
+    _boxes.solve(factors := _boxes.factorise(slopes, np.ones(boxes), 1e-7, given), x)
+    assert x[-7] == 1 + boxes and x[6] == 1 - boxes
+    refuses(_boxes.solve, factors, x[1:])
+    refuses(_boxes.factorise, slopes, np.ones(boxes + 1), 1e-7, given)
+    refuses(_boxes.factorise, slopes, np.ones(boxes), 1e-7, [7, *given[1:]])
 
 random = np.random.default_rng(0)
 for _, lanes in _band.available():
@@ -25,18 +42,20 @@ for _, lanes in _band.available():
         pencil = random.normal(size=(2, rows, 5 * block)) + 0j
         starts = np.clip(np.arange(rows) // block - 2, 0, points - 5)
         pencil[1, np.arange(rows), np.arange(rows) - block * starts] += 100
-        problem = lanes, block, pencil, np.zeros(rows, np.uint8), np.full(count, 0.3j), np.empty(lanes * pencil.size)
+        problem = lanes, block, pencil, np.full(count, 0.3j), np.empty(lanes * pencil.size)
         for job in (1, 0, 2):
             errors, solutions = np.ones(count), np.empty(2 * lanes * rows)
             _band.solve(*problem, np.ones(rows, complex), solutions, errors, job)
             assert errors.max() < 1e-25
             _band.combine(lanes, solutions, np.ones(count, complex), np.zeros(rows, complex))
             _band.factorise(*problem)
-        try:
-            _band.factorise(*problem[:-1], problem[-1][:-1])
-        except ValueError:
-            continue
-        sys.exit("a short buffer was accepted")
+        refuses(_band.factorise, *problem[:-1], problem[-1][:-1])
+        problem = points, block, pencil, 0.3j, np.empty(_tiles.bytes_needed(points, block), np.uint8)
+        _tiles.factorise(*problem)
+        for job in (4, 6):
+            assert _tiles.solve(*problem, np.ones(rows, complex), np.empty(rows, complex), job) < 1e-25
+        refuses(_tiles.factorise, *problem[:-1], problem[-1][:-1])
+        refuses(_tiles.solve, *problem, np.ones(rows, complex), np.empty(rows - 1, complex), 4)
 """
 
 

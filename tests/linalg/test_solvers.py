@@ -5,9 +5,10 @@ from support import small_system
 
 from owns_hpc.errors import SingularShiftError
 from owns_hpc.linalg.band import usable_kernels
-from owns_hpc.linalg.eigen import all_eigenvalues, nearest_modes
+from owns_hpc.linalg.eigen import all_eigenvalues, nearest_modes, rough_eigenpairs
 from owns_hpc.linalg.mumps import TUNED_CONTROLS, MumpsSolver
 from owns_hpc.linalg.petsc import PETSc
+from owns_hpc.linalg.single import TileFactors
 from owns_hpc.linalg.solver import make_solver
 from owns_hpc.operators.pencil import shifted
 
@@ -70,6 +71,29 @@ def test_band_falls_back_for_the_pole_that_needs_pivoting(kernel, pivot, monkeyp
         solver.solve_once(pencil, SHIFTS[:2], rhs, weights), dense_sum(pattern, pencil, SHIFTS[:2], rhs, weights)
     )
     assert solver.fallbacks == 1
+
+
+@pytest.mark.parametrize("beta", [0.0, 0.1])
+@pytest.mark.parametrize("pivot", [None, 0, 1e-13])
+def test_one_shift_equals_a_dense_solve_and_pivots_only_if_it_must(beta, pivot):
+    pattern, pencil, rhs = problem(beta)
+    if pivot is not None:
+        pencil[1, 1, 0, pattern.block] = 1j * SHIFTS[1] * pencil[0, 1, 0, pattern.block] + pivot
+    factors, matrix = TileFactors(pattern, pencil, SHIFTS[1]), pattern.dense(shifted(pencil, SHIFTS[1]))
+    assert not factors.solve(0 * rhs).any()
+    assert_close(factors.solve(rhs), np.linalg.solve(matrix, rhs))
+    assert_close(factors.solve_a(rhs), np.linalg.solve(matrix, pattern.dense(pencil[0]) @ rhs))
+    assert (factors.pivoted is None) == (pivot is None)
+
+
+def test_rough_modes_have_the_small_residuals_that_their_recurrence_claims():
+    (pattern, pencil, start), shifts = problem(0.1), np.geomspace(0.05, 0.4, 8) - 0.003j
+    scale = np.linspace(1, 0.1, pattern.size)
+    inverse = np.linalg.solve(pattern.dense(shifted(pencil, shifts[4])), pattern.dense(pencil[0]))
+    modes = rough_eigenpairs(pattern, pencil, shifts.tolist(), start, scale)
+    misfits = [1j * (alpha - shifts[4]) * inverse @ vector - vector for alpha, vector in modes]
+    residuals = np.linalg.norm(scale * misfits, axis=1)
+    assert 5 < len(modes) < 32 and residuals.min() < 1e-5 and residuals.max() < 0.03
 
 
 def test_mumps_analyses_once():

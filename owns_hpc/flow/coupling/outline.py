@@ -1,11 +1,11 @@
 """A section's shape, from a NACA name or from coordinates, cut into panels."""
 
 import re
+from typing import Literal
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter1d
 
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import InputError
@@ -70,7 +70,7 @@ def panel_nodes(points: ComplexArray, panels: int = PANELS) -> ComplexArray:
     chord = abs(tail - nose)
     curvature = chord * np.abs((spline(fine, 2) / tangent).imag / tangent)
     from_tail = np.minimum(fine, along[-1] - fine) / chord
-    at_nose = np.sqrt(gaussian_filter1d(curvature * (from_tail > _CURVED_FROM), 10))
+    at_nose = np.sqrt(_blurred(curvature * (from_tail > _CURVED_FROM), 10, "symmetric"))
     wanted = 1 + _NOSE_CROWDING * at_nose + _TAIL_CROWDING * np.exp(-from_tail / _TAIL_LENGTH)
     progress = cumulative_trapezoid(1 / _eased(1 / wanted, fine / chord), fine, initial=0)
     nodes: ComplexArray = spline(np.interp(np.linspace(0, progress[-1], panels + 1), progress, fine))
@@ -81,4 +81,10 @@ def _eased(sizes: RealArray, s: RealArray, slope: float = 5.0) -> RealArray:
     """Sizes that change no faster than `slope`, so that neighbouring panels differ by about 7% at most."""
     forward = np.minimum.accumulate(sizes - slope * s) + slope * s
     backward = np.minimum.accumulate((sizes + slope * s)[::-1])[::-1] - slope * s
-    return gaussian_filter1d(np.minimum(forward, backward), 15, mode="nearest")
+    return _blurred(np.minimum(forward, backward), 15, "edge")
+
+
+def _blurred(values: RealArray, width: int, ends: Literal["symmetric", "edge"]) -> RealArray:
+    """By a Gaussian of so many samples. SciPy's own filter takes longer to import than the panels take to lay."""
+    weights = np.exp(-((np.arange(-4 * width, 4 * width + 1) / width) ** 2) / 2)
+    return np.convolve(np.pad(values, 4 * width, ends), weights / weights.sum(), "valid")

@@ -121,7 +121,7 @@ def _check_real_gas(case: Case, given: set[str]) -> None:
     arrays = _imported_arrays(case)
     if arrays and "p" not in arrays and (flow.chemistry == "equilibrium" or "rho" not in arrays):
         raise InputError(f"with {chemistry}, flow.file needs the pressure p. Add it.")
-    has_pressure = (flow.kind in ("cfd", "planes") and not arrays) or arrays.get("si")
+    has_pressure = (flow.kind in ("cfd", "planes") and not arrays) or bool(arrays.get("si"))
     has_pressure = has_pressure or ("flow.unit_reynolds" in given and flow.mach != 0)
     if flow.chemistry == "equilibrium" and not has_pressure:
         raise InputError(
@@ -134,7 +134,9 @@ def _check_water(case: Case, given: set[str]) -> None:
     flow = case.flow
     if flow.mach:
         raise InputError("water is incompressible here. Leave out flow.mach, or --mach: the Reynolds number is enough.")
-    if flow.kind in ("cone", "cfd", "profiles") or (flow.kind == "planes" and "harmonics" not in data_of(case)["flow.file"]):
+    if flow.kind in ("cone", "cfd", "profiles") or (
+        flow.kind == "planes" and "harmonics" not in data_of(case)["flow.file"]
+    ):
         raise InputError(f'water cannot go with flow.kind = "{flow.kind}". Give the wall\'s pressures as a table.')
     keys = ["wall", "stagnation_temperature", "stagnation_pressure"]
     keys += ["prandtl", "gamma", "sutherland", "bulk_viscosity", "viscosity"]
@@ -300,7 +302,9 @@ def _check_planes(case: Case, given: set[str]) -> None:
 def require_lines(case: Case, study: str) -> None:
     """For a study that would otherwise see only the mean of a flow on planes."""
     if case.flow.kind == "planes":
-        raise InputError(f'{study} does not run on flow.kind = "planes". Use `march` for one wave, or `sweep` for many.')
+        raise InputError(
+            f'{study} does not run on flow.kind = "planes". Use `march` for one wave, or `sweep` for many.'
+        )
 
 
 def require_linear(case: Case) -> None:

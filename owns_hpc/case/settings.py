@@ -58,14 +58,23 @@ class FlowSettings:
 @dataclass(frozen=True)
 class DisturbanceSettings:
     f: float | None = key(None, "omega / R", float, 0, 0.02, hint=_HERTZ)
-    b: float | None = key(None, "beta / R; 0 if absent. On planes, the Floquet wavenumber", float, -0.1, 0.1, hint="For metres, use wavelength.")
+    b: float | None = key(
+        None,
+        "beta / R; 0 if absent. On planes, the Floquet wavenumber",
+        float,
+        -0.1,
+        0.1,
+        hint="For metres, use wavelength.",
+    )
     frequency: float | None = key(None, "in hertz, instead of f", float, 0, 1e9)
     wavelength: float | None = key(None, "along the span in metres, instead of b", float, -1e3, 1e3)
     m: int | None = key(None, "waves round a body of revolution, instead of b", int, -100_000, 100_000)
     wall: str = key("isothermal", "thermal condition on the disturbance", words="isothermal adiabatic")
     alpha: complex | None = key(None, "a guess at the inlet; without it, the most amplified mode", complex)
     profile: str | None = key(None, "your own inlet disturbance: a table, or an optimal result", str)
-    symmetry: str | None = key(None, "planes: about the low-speed streak; whichever grows most", words="sinuous varicose")
+    symmetry: str | None = key(
+        None, "planes: about the low-speed streak; whichever grows most", words="sinuous varicose"
+    )
 
 
 @dataclass(frozen=True)
@@ -172,7 +181,13 @@ class OutputSettings:
 
 
 # Keys that change how a result is computed or shown, but not its values.
-_INCIDENTAL = {"projector.solver", "projector.ranks_per_pole", "projector.factors", "output.title", "output.checkpoint_seconds"}
+_INCIDENTAL = {
+    "projector.solver",
+    "projector.ranks_per_pole",
+    "projector.factors",
+    "output.title",
+    "output.checkpoint_seconds",
+}
 # Keys that name a file. What was read from it is kept with the case under the same name.
 FILE_KEYS = ("flow.table", "flow.section", "flow.file", "flow.grid_file", "disturbance.profile", "forcing.shape")
 NOTES = ("in_metres", "in_chords", "stated_mach", "stated_reynolds", "stated_noise")  # beside a table's columns

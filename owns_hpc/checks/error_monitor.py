@@ -176,7 +176,10 @@ def review_state(plan: Plan, state: ComplexArray) -> list[Finding]:
     )
     fills_the_stream = radiates or (plan.forcing and plan.forcing.wavenumbers)
     # A streak is far larger than the v that lifts it, and it is v that reaches up.
-    if not (fills_the_stream or plan.plane) and (np.abs(fields[-1]) > _LARGEST_AT_TOP * np.abs(fields).max(axis=0)).any():
+    if (
+        not (fills_the_stream or plan.plane)
+        and (np.abs(fields[-1]) > _LARGEST_AT_TOP * np.abs(fields).max(axis=0)).any()
+    ):
         findings.append(
             Finding("low-domain", f"the disturbance reaches the top at {where}. Raise grid.y_max from {grid.y_max:g}.")
         )

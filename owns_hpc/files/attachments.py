@@ -69,7 +69,7 @@ def read_profiles(path: Path, planes: bool = False) -> dict[str, RealArray]:
     for name, array in arrays.items():
         if not np.isfinite(array).all():
             raise InputError(f"/{name} in {path} holds NaN or infinity. Crop or fill those points.")
-    if not planes and np.ndim(arrays.get("u")) == 3:
+    if not planes and np.ndim(arrays.get("u", 0)) == 3:
         raise InputError(f'u in {path} has three axes. If the flow varies along z, set flow.kind = "planes".')
     needed = ("x", "y", "u", "v", "t") + ("reynolds",) * (units == "scaled") + ("z",) * planes
     return _with(path, arrays, *needed) | {"si": np.array(float(units == "si"))}

@@ -53,7 +53,9 @@ def _read_march(path: Path) -> dict[str, RealArray]:
         if "harmonic_m" not in file:
             raise InputError(f"{path} is a linear march, whose streaks have no size. Add a [nonlinear] table to it.")
         if len(file.get("field_x", ())) < FEWEST_PLANES:
-            raise InputError(f"{path} holds fewer than {FEWEST_PLANES} states. March again with output.field_stride = 1.")
+            raise InputError(
+                f"{path} holds fewer than {FEWEST_PLANES} states. March again with output.field_stride = 1."
+            )
         m, n, sizes = (file[f"harmonic_{name}"][()] for name in ("m", "n", "u_max"))
         if sizes[m > 0].any() or not sizes[n > 0].any():
             raise InputError(

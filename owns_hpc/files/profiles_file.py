@@ -25,7 +25,9 @@ def profiles_image(flow: BaseFlow, scales: Scales, end: float, si: bool, streaks
     if streaks:
         z = 2 * np.pi / streaks.beta * np.arange(2 * streaks.count + 4) / (2 * streaks.count + 4)
         planes = [streaks.added_to(own, z - streaks.centre(own.x), streaks.count) for own in profiles]
-        arrays |= {name: np.array([plane[name] for plane in planes]) for name in VARIABLES} | {"z": z / (flow.radius or 1)}
+        arrays |= {name: np.array([plane[name] for plane in planes]) for name in VARIABLES} | {
+            "z": z / (flow.radius or 1)
+        }
     if si:
         if not (scales.length and scales.velocity):
             raise InputError("--profiles si needs flow.unit_reynolds and a flow.mach above 0.")

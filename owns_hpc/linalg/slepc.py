@@ -87,7 +87,10 @@ def arnoldi(
     failures: list[Exception] = []
     with ExitStack() as cleanup:
         shell = SimpleNamespace(mult=_product(apply, failures))
-        matrix, solver = PETSc.Mat().createPython((len(start),) * 2, shell, MPI.COMM_SELF), SLEPc.EPS().create(MPI.COMM_SELF)
+        matrix, solver = (
+            PETSc.Mat().createPython((len(start),) * 2, shell, MPI.COMM_SELF),
+            SLEPc.EPS().create(MPI.COMM_SELF),
+        )
         matrix.setUp()
         vector = matrix.createVecRight()
         for item in (matrix, solver, vector):

@@ -70,7 +70,13 @@ def solve_two_way(plan: Plan, record: MarchRecord, comm: MPI.Intracomm, costs: C
 
 
 def solve_equations(
-    plan: Plan, x: RealArray, equations: Equations, record: MarchRecord, comm: MPI.Intracomm, costs: Costs, observe: Observer
+    plan: Plan,
+    x: RealArray,
+    equations: Equations,
+    record: MarchRecord,
+    comm: MPI.Intracomm,
+    costs: Costs,
+    observe: Observer,
 ) -> None:
     """Each rank assembles a run of a slab's stations, and MUMPS factorises over all of them. Collective."""
     shape, size, nx = equations.shape, prod(equations.shape), len(plan.x)
@@ -149,14 +155,21 @@ class Differences:
         phase = plan.carrier_phase[inside] + self.carrier * (x[index] - x[inside])
         self._on_source = np.cos(np.pi * depth / 2) ** 2 * np.exp(-1j * phase) if plan.forcing else 0
 
-    def rows(self, terms: ComplexArray, row: IndexArray, column: IndexArray, size: int, source: ComplexArray | None) -> StationRows:
+    def rows(
+        self, terms: ComplexArray, row: IndexArray, column: IndexArray, size: int, source: ComplexArray | None
+    ) -> StationRows:
         """From the entries that multiply the envelope, its two derivatives and the rate of damping, in that order."""
         values = self._weights @ terms
         neighbour, entry = np.nonzero(values)
         order = np.argsort(row[entry], kind="stable")
         neighbour, entry = neighbour[order], entry[order]
         rhs = np.zeros(size, complex) if source is None else self._on_source * source
-        return self.index * size + row[entry], self._used[neighbour] * size + column[entry], values[neighbour, entry], rhs
+        return (
+            self.index * size + row[entry],
+            self._used[neighbour] * size + column[entry],
+            values[neighbour, entry],
+            rhs,
+        )
 
 
 def station_rows(

@@ -21,7 +21,11 @@ _METHODS = {
     "lhns": "lhns.solve_two_way",
 }
 _NONLINEAR = {"owns-s": "nonlinear.march.march_nonlinear", "lhns": "nonlinear.two_way.solve_nonlinear_two_way"}
-_PLANES = {"owns-s": "planes.march.march_on_planes", "lst": "planes.lst.march_locally", "lhns": "planes.two_way.solve_two_way"}
+_PLANES = {
+    "owns-s": "planes.march.march_on_planes",
+    "lst": "planes.lst.march_locally",
+    "lhns": "planes.two_way.solve_two_way",
+}
 
 
 def method_for(plan: Plan) -> Method:

@@ -159,11 +159,17 @@ def _planes_vtk(result: Result, parts: dict[str, Any]) -> bytes:
     """One period of the wave and of the base flow. `u_over_peak` shows the wave however much it grows."""
     assert result.z is not None and result.beta
     ends, top = result.field_x[[0, -1]], max(layer_top(result.y, plane[..., 0]) for plane in stored_planes(result)[2])
-    count = int(np.clip(_POINTS_A_RADIAN * np.abs(result.alpha).max() * np.ptp(ends), len(result.field_x), _MOST_PLANES))
-    x, shown = np.linspace(*ends, count if len(result.field_x) > 1 else 1), result.y <= 2 * top
+    count = int(
+        np.clip(_POINTS_A_RADIAN * np.abs(result.alpha).max() * np.ptp(ends), len(result.field_x), _MOST_PLANES)
+    )
+    x, shown = np.linspace(ends[0], ends[1], count if len(result.field_x) > 1 else 1), result.y <= 2 * top
     z = np.append(result.z, 2 * np.pi / result.beta)
     wave, flow = (np.transpose(values, (3, 2, 1, 0)) for values in wave_and_flow(result, x, shown, z))
-    arrays = {f"{name}_{part}": take(own) for name, own in zip(FIELD_VARIABLES, wave, strict=True) for part, take in parts.items()}
+    arrays = {
+        f"{name}_{part}": take(own)
+        for name, own in zip(FIELD_VARIABLES, wave, strict=True)
+        for part, take in parts.items()
+    }
     arrays |= {f"base_{name}": own for name, own in zip(FIELD_VARIABLES, flow, strict=True)}
     arrays["u_over_peak"] = wave[0].real / np.maximum(np.abs(wave[0]).max(axis=(0, 1)), np.finfo(float).tiny)
     return _rectilinear(x, result.y[shown], z, {name: values.astype("f4") for name, values in arrays.items()})

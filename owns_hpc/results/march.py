@@ -222,11 +222,15 @@ def read_result_file(path: Path) -> Result:
         raise InputError(f"{path} is a {kind} file, not the result of a march.")
     with reading(path) as file:
         stored = "field" in file
-        curves = {name: file[name][()] for name in (*CURVES, *HARMONIC_CURVES, "y", "x_over_c", "z", "streak_z") if name in file}
+        curves = {
+            name: file[name][()]
+            for name in (*CURVES, *HARMONIC_CURVES, "y", "x_over_c", "z", "streak_z")
+            if name in file
+        }
         curves |= {name: float(file.attrs[name]) for name in _NUMBERS if name in file.attrs}
         unknown = np.full(len(curves["x"]), np.nan)  # format 1 has neither the last two measures nor a growth rate
         lacking = {"energy": unknown, "mass_flux": unknown, "growth_rate": growth_rate(curves["x"], curves["u_max"])}
-        plane = (len(file["y"]), *np.shape(curves.get("z")), len(FIELD_VARIABLES))
+        plane = (len(file["y"]), *np.shape(curves.get("z", 0)), len(FIELD_VARIABLES))
         return Result(
             **lacking | curves,
             **{name: text_of(file.attrs[name]) for name in _TEXTS},  # type: ignore[arg-type]

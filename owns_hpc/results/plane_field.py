@@ -29,7 +29,9 @@ def along_span(planes: ComplexArray, beta: float, floquet: float, z: RealArray, 
     own = np.exp(-2j * np.pi * floquet / beta * np.arange(count) / count)[:, None]
     # The harmonics that a march holds are the longest, whichever the Floquet wavenumber.
     numbers = np.arange(count)
-    numbers = np.where(np.abs(floquet + beta * numbers) <= np.abs(floquet + beta * (numbers - count)), numbers, numbers - count)
+    numbers = np.where(
+        np.abs(floquet + beta * numbers) <= np.abs(floquet + beta * (numbers - count)), numbers, numbers - count
+    )
     waves = np.exp(1j * np.multiply.outer(np.add.outer(shifts, z), floquet + beta * numbers))
     return waves[:, None] @ np.fft.fft(planes * own, axis=2) / count
 

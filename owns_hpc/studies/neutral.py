@@ -10,6 +10,7 @@ from scipy.interpolate import Akima1DInterpolator
 from scipy.optimize import brentq, minimize_scalar
 
 from owns_hpc.arrays import RealArray
+from owns_hpc.case.consistency import require_lines
 from owns_hpc.case.settings import Case, changed
 from owns_hpc.case.warnings import warning
 from owns_hpc.errors import InputError
@@ -50,6 +51,7 @@ class _LostError(Exception):
 
 def neutral_curve(case: Case, lists: dict[str, str], comm: MPI.Intracomm) -> Neutral:
     """`lists` holds the text of --f or --hertz, if one was given. Collective."""
+    require_lines(case, "neutral")
     if case.forcing.kind or case.disturbance.profile:
         raise InputError("a neutral curve is of modes, so it takes no forcing and no inlet profile. Remove them.")
     local = changed(case, {"march.method": "lst", "march.nx": None, "march.spacing": None, "march.carrier": "mode"})

@@ -46,8 +46,8 @@ def review_plane(plan: Plan) -> list[Finding]:
     for x in np.linspace(plan.x[0], plan.x[-1], _SAMPLES).tolist() if plan.case.march.method == "owns-s" else ():
         if not flow.backflow and plane.profile(x)["u"].min() < -_REVERSED * flow.edge(x).u:
             text = (
-                f"the flow under a streak is reversed at R_delta = {flow.r_delta(np.array(x)):.0f}. The filter does not "
-                "hold the waves that it carries upstream. Start behind it, or check the result with --method lhns."
+                f"the flow under a streak is reversed at R_delta = {flow.r_delta(np.array(x)):.0f}. The filter does "
+                "not hold the waves that it carries upstream. Start behind it, or check the result with --method lhns."
             )
             return [*findings, Finding("reversed-streak", text)]
     return findings

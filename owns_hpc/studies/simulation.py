@@ -251,7 +251,7 @@ class _Attempt:
             fields = {index: field[plan.harmonics.leader] for index, field in fields.items()}
         stored, case = sorted(index for index in fields if index < len(x)), plan.case
         added |= plane_arrays(plan.plane, x, x[stored]) if plan.plane else {}
-        shape = (-1, plan.system.grid.ny, *np.shape(added.get("z")), 5)
+        shape = (-1, plan.system.grid.ny, *np.shape(added.get("z", 0)), 5)
         curves = {name: rows[name].copy() for name in ("alpha", "order", *MEASURES)}
         if plan.forcing is None:
             curves["energy"] /= curves["energy"][0] if curves["energy"][0] > 0 else _inlet_energy(plan)

@@ -48,11 +48,12 @@ def describe_plan(plan: Plan, ranks: int) -> str:
     grid, case = plan.system.grid, plan.case
     stable = " (no mode is unstable here; this is the least damped)" * (not plan.track.n_factor() and len(plan.x) > 1)
     stable = stable if plan.reference.has_mode else " (the carrier's, since there is no mode)"
+    nz = f"nz = {case.grid.nz}, " * bool(plan.plane)
     symmetry = f", {case.disturbance.symmetry}" * bool(case.disturbance.symmetry)
     return (
         f"{case.march.method} with {case.projector.solver} on {ranks} rank{'s' * (ranks > 1)}: "
         f"R_delta {plan.r_delta[0]:.0f} to {plan.r_delta[-1]:.0f}, nx = {case.march.nx}, "
-        f"ny = {grid.ny}, {f'nz = {case.grid.nz}, ' * bool(plan.plane)}y_half = {grid.y_half:g}, y_max = {grid.y_max:g}\n"
+        f"ny = {grid.ny}, {nz}y_half = {grid.y_half:g}, y_max = {grid.y_max:g}\n"
         f"inlet alpha = {plan.inlet.alpha.real:.6f} {plan.inlet.alpha.imag:+.6f}i{symmetry}{stable}"
     ) + "".join(f"\n{_other_mode(plan, mode)}" for mode in plan.modes[1:] if mode.strength[1] > 0)
 

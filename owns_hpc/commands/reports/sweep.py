@@ -48,7 +48,8 @@ def conclude(sweep: Sweep, warnings: list[str], path: Path, console: Console) ->
     caveat = " (incomplete)" if holes or gaps else " (this shard's)" if sweep.shard[1] > 1 else ""
     highest = f"N = {envelope.max():.3f}, by {measure_name(sweep.case)},"
     console.say(f"{'envelope':<16}{highest} at R_delta = {sweep.r_delta[envelope.argmax()]:.0f}{caveat}")
-    where = f"N = {critical:g} is not reached by these {'waves' if sweep.b.any() or sweep.case.flow.kind == 'planes' else 'plane waves'}"
+    are_plane = not sweep.b.any() and sweep.case.flow.kind != "planes"
+    where = f"N = {critical:g} is not reached by these {'plane ' * are_plane}waves"
     where = "not known, since the envelope is incomplete" if holes or gaps else where
     if point:
         metres = f", {point['metres']:.4g} m along the wall" if "metres" in point else ""

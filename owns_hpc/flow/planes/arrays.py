@@ -32,7 +32,7 @@ class PlaneData:
 def imported_planes(arrays: dict[str, RealArray], gas: Gas, axisymmetric: bool) -> tuple[PlaneData, Gas, float]:
     """The planes, their reference state, and that state's Reynolds number per unit length."""
     arrays, remarks = _without_repeated_end(_oriented(arrays))
-    varying = {name: arrays[name] for name in _FIELDS if np.ndim(arrays.get(name)) == 3}
+    varying = {name: arrays[name] for name in _FIELDS if name in arrays}
     if "rho" in varying:  # the mean pressure is that of the product
         constant = gas.gas_constant if arrays["si"] else gas.pressure
         varying["p"] = varying.pop("rho") * arrays["t"] * constant
@@ -117,7 +117,11 @@ def _roughness(fields: RealArray) -> float:
 
 def _periods_round(period: float, radius: float) -> tuple[int, str]:
     """How many periods go round a body, which also shows what z is measured in."""
-    turns = {"an angle in radians": 2 * np.pi, "an angle in degrees": 360, "a length at the first station": 2 * np.pi * radius}
+    turns = {
+        "an angle in radians": 2 * np.pi,
+        "an angle in degrees": 360,
+        "a length at the first station": 2 * np.pi * radius,
+    }
     for meaning, turn in turns.items():
         count = round(turn / period)
         if count and abs(turn / period - count) < _WHOLE_NUMBER:

@@ -12,8 +12,10 @@ _STATIONS, _HEIGHTS, _COLUMNS = 24, 161, 24  # at which the flow is sampled
 
 def extreme_columns(flow: BaseFlow, streaks: Streaks) -> list[BaseFlow]:
     """At each station, the profiles with the most and the least slow fluid. They serve local theory only."""
-    x = np.geomspace(*streaks.x[[0, -1]], _STATIONS)
-    y = np.array([malik(np.linspace(0, 1, _HEIGHTS), min(flow.thickness(at), flow.top(at) / 3), flow.top(at)) for at in x])
+    x = np.geomspace(streaks.x[0], streaks.x[-1], _STATIONS)
+    y = np.array(
+        [malik(np.linspace(0, 1, _HEIGHTS), min(flow.thickness(at), flow.top(at) / 3), flow.top(at)) for at in x]
+    )
     zeta, fields = 2 * np.pi / streaks.beta * np.arange(_COLUMNS) / _COLUMNS, []
     for place, heights in zip(x, y, strict=True):
         profile = streaks.added_to(flow.profile(place, heights), zeta, streaks.count)

@@ -24,8 +24,9 @@ class BlockLU:
         if matrix.dtype == np.complex64:
             matrix += np.complex64(_FLOOR)
         factorise, invert = get_lapack_funcs(("getrf", "getri"), (matrix,))
-        self._kind, self._size, self._rows = matrix.dtype, size, []
-        # For each height: its first unknown, the columns before its block, the block's inverse, and those after.
+        self._kind, self._size = matrix.dtype, size
+        # For each height: its window's first unknown, the columns before its block, the block's inverse, and the rest.
+        self._rows: list[tuple[int, ComplexArray, ComplexArray, ComplexArray]] = []
         starts = window_starts(count).tolist()
         for index, (row, start) in enumerate(zip(matrix, starts, strict=True)):
             for other in range(start, index):

@@ -10,7 +10,7 @@ from owns_hpc.operators.planes.matrices import PlaneMatrices, Symbols
 
 
 class PlaneFactors(ABC):
-    """Each set of factors has a slot, in which it stays until it is replaced. Every method is collective over a team."""
+    """A set of factors stays in its slot until it is replaced. Every method is collective over a team."""
 
     is_exact = False  # whether fresh factors solve their system to rounding, with no need of a check
 

@@ -65,12 +65,16 @@ class PlaneResolvents:
         shifts, weights, total = shifts[own], weights[own], np.zeros(matrices.system.size, complex)
         if not self._keeps:
             for k in range(len(shifts)):
-                total += weights[k] * self._solved([_Pole(0, precise=True)], shifts[k : k + 1], weights[k : k + 1], rhs)[0]
+                total += (
+                    weights[k] * self._solved([_Pole(0, precise=True)], shifts[k : k + 1], weights[k : k + 1], rhs)[0]
+                )
             return total
         self._poles = self._poles or [_Pole(slot) for slot in range(len(shifts))]
         return weights @ self._solved(self._poles, shifts, weights, rhs) if len(shifts) else total
 
-    def _solved(self, poles: list[_Pole], shifts: ComplexArray, weights: ComplexArray, rhs: ComplexArray) -> ComplexArray:
+    def _solved(
+        self, poles: list[_Pole], shifts: ComplexArray, weights: ComplexArray, rhs: ComplexArray
+    ) -> ComplexArray:
         (a, b), solutions = self._pencil, np.zeros((len(poles), self._matrices.system.size), complex)
         for pole, solution in zip(poles, solutions, strict=True):
             pole.passes, pole.last = 0, np.inf
@@ -85,12 +89,16 @@ class PlaneResolvents:
                 with self._costs.timing("product"):
                     products = self._matrices.multiply(b - 1j * shifts[begun, None, None] * a, solutions[begun])
                 residuals |= dict(zip(begun, rhs - products, strict=True))
-            waiting = [k for k in waiting if not self._correct(poles[k], shifts[k], weights[k], solutions[k], residuals[k])]
+            waiting = [
+                k for k in waiting if not self._correct(poles[k], shifts[k], weights[k], solutions[k], residuals[k])
+            ]
         for pole, solution in zip(poles, solutions, strict=True):
             pole.age, pole.past = pole.age + 1, [*pole.past, solution][-_PAST_SOLUTIONS:]
         return solutions
 
-    def _correct(self, pole: _Pole, shift: complex, weight: complex, solution: ComplexArray, residual: ComplexArray) -> bool:
+    def _correct(
+        self, pole: _Pole, shift: complex, weight: complex, solution: ComplexArray, residual: ComplexArray
+    ) -> bool:
         """One pass, in place. Returns whether the solution is now good enough."""
         if pole.age < 0:
             self._factorise(pole, shift)
@@ -100,7 +108,7 @@ class PlaneResolvents:
         solution += correction
         if pole.age == 0 and self._factors.is_exact:
             return True
-        change, own = self._teams.agreed([abs(weight) * np.linalg.norm(part) for part in (correction, solution)])
+        change, own = self._teams.agreed([float(abs(weight) * np.linalg.norm(part)) for part in (correction, solution)])
         rate = max(change / pole.last, _LEAST_RATE * bool(pole.age)) if pole.passes else _SLOWEST
         pole.passes, pole.last = pole.passes + 1, change
         if rate <= _SLOWEST and change * rate / (1 - rate) <= self._allowed * max(self._size, _OWN_SHARE * own):

@@ -1,4 +1,4 @@
-"""What the filter must know of a plane's spectrum: the sound of every harmonic, and the trapped modes of the streaks."""
+"""What the filter must know of a plane's spectrum: the sound of every harmonic, and the streaks' trapped modes."""
 
 from dataclasses import replace
 

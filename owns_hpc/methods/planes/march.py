@@ -100,7 +100,7 @@ class _PlaneMarch:
             station = on_each(comm, lambda: None if own is None or profile is None else self._station(own, profile))
         for rank, index in enumerate(window):
             with self.costs.timing("exchange"):
-                shared = comm.bcast(station, rank) if comm.size > 1 else station
+                shared: Station = station if station and comm.size == 1 else comm.bcast(station, rank)
             try:
                 self._states[index] = self._step(index, *shared)
             except NumericalError as error:

@@ -58,7 +58,9 @@ def mean_weights(plane: PlaneSystem, x: float) -> tuple[RealArray, RealArray]:
 def flux_quotient(matrices: PlaneMatrices, alpha: complex, state: ComplexArray, other: ComplexArray) -> complex:
     """(q, A other) / (q, A q) in Chu's energy product."""
     size, weights = np.abs(state).max(), mean_weights(matrices.system, matrices.x)[0]
-    products = matrices.multiply(matrices.pencil(alpha)[0], np.array([other, state]) / size) @ (weights * state.conj() / size)
+    products = matrices.multiply(matrices.pencil(alpha)[0], np.array([other, state]) / size) @ (
+        weights * state.conj() / size
+    )
     return complex(products[0] / products[1])
 
 
@@ -70,7 +72,7 @@ def review_span(plan: Plan, record: MarchRecord, index: int, state: ComplexArray
     is_known = plan.grid_errors.span > 2 * plan.case.march.tolerance  # the error monitor then says how large
     if not is_known and (share := states.truncation(plane, state)) > _LARGEST_TRUNCATION:
         text = (
-            f"at R_delta = {plan.r_delta[index]:.0f} the highest harmonics along z hold {share:.0%} of the wave's u, so "
-            f"the plane does not resolve it. Raise grid.nz from {plane.span.nz}."
+            f"at R_delta = {plan.r_delta[index]:.0f} the highest harmonics along z hold {share:.0%} of the wave's u, "
+            f"so the plane does not resolve it. Raise grid.nz from {plane.span.nz}."
         )
         record.notes.append(warning("coarse-span", text))

@@ -1,6 +1,6 @@
 """Following one mode from plane to plane, in steps that lengthen and shorten with it.
 
-An eigenvalue on a plane costs a thousand times one on a line, so the shape is extrapolated too, and few steps are wasted.
+An eigenvalue on a plane costs hundreds on a line. So the shape is extrapolated too, and few steps are wasted.
 """
 
 from math import prod
@@ -20,7 +20,9 @@ _AIM = 0.45  # the share of those limits for which the next step is sized
 _FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.02, 0.004, 0.15  # in log x
 _LONGEST_SHARE = 0.125  # of the whole way, so that the track's spline holds between its stations
 _MOST_GROWTH = 2.0  # from one step to the next
-_LEAP = 0.04  # in log x: once, a mode that is lost is looked for so far on, past the continuous branch that it may cross
+_LEAP = (
+    0.04  # in log x: once, a mode that is lost is looked for so far on, past the continuous branch that it may cross
+)
 _LEAP_SLACK = 2.0  # on both limits, for that leap
 
 
@@ -50,7 +52,9 @@ def _walk(
             found, miss = _try(PlaneProblem(system, x, teams), path[-1:] if is_leap else path[-3:])
             if found and miss <= (_LEAP_SLACK if is_leap else 1):
                 path.append(found)
-                step = float(np.clip(abs(left) / parts * min((_AIM / (miss or 1e-9)) ** 0.5, _MOST_GROWTH), shortest, longest))
+                step = float(
+                    np.clip(abs(left) / parts * min((_AIM / (miss or 1e-9)) ** 0.5, _MOST_GROWTH), shortest, longest)
+                )
             elif is_leap:
                 return path
             else:
@@ -62,7 +66,8 @@ def _try(problem: PlaneProblem, recent: list[Eigenpair]) -> tuple[Eigenpair | No
     """The mode at the problem's station, and how far it is from the prediction, over the most that is allowed."""
     x, last = problem.x, recent[-1]
     alpha = sum(
-        one.mode.alpha * prod((x - other.x) / (one.x - other.x) for other in recent if other is not one) for one in recent
+        one.mode.alpha * prod((x - other.x) / (one.x - other.x) for other in recent if other is not one)
+        for one in recent
     )
     shape = problem.adopt(last.mode.vector, last.heights)
     if len(recent) > 1:

@@ -65,12 +65,14 @@ class PlaneProblem:
                         vector = solve(self._matrices.multiply(self._matrices.local(alpha)[1], vector))
                     for _ in range(_PASSES):
                         vector = vector / np.linalg.norm(self.scale * vector)
-                        products = self._matrices.multiply(np.array(self._matrices.local(alpha)), np.array([vector] * 2))
+                        products = self._matrices.multiply(
+                            np.array(self._matrices.local(alpha)), np.array([vector] * 2)
+                        )
                         (residual, slope), weights = map(solve, products), (self.scale**2 * vector).conj()
                         change = self._teams.agreed(complex(-(weights @ residual) / (weights @ slope)))
                         correction = residual + change * slope
                         alpha, vector = alpha + change, vector - correction
-                        size = abs(change / alpha) + _OFFSET * np.linalg.norm(self.scale * correction)
+                        size = abs(change / alpha) + _OFFSET * float(np.linalg.norm(self.scale * correction))
                         size, rate = self._teams.agreed((size, min(size / last, 1) if np.isfinite(last) else 1))
                         if size * rate <= tolerance:
                             return Mode(alpha, vector)

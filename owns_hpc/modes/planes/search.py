@@ -76,7 +76,9 @@ def find_modes(systems: Sequence[PlaneSystem], stations: RealArray, teams: Teams
         seeds = [
             (system, pair)
             for system, pair in seeds
-            if not any(own.search is system and own.track.passes_through(pair.x, pair.mode.alpha, _SAME_MODE) for own in modes)
+            if not any(
+                own.search is system and own.track.passes_through(pair.x, pair.mode.alpha, _SAME_MODE) for own in modes
+            )
         ]
     if not modes:
         raise NoModeError(
@@ -91,7 +93,9 @@ def mode_near(systems: Sequence[PlaneSystem], guess: complex, x: float, teams: T
 
     def nearest(system: PlaneSystem) -> Eigenpair | None:
         problem = PlaneProblem(system, x, teams)
-        rough = [mode for mode in problem.rough_modes(guess * (1 - 0.01j)) if problem.belongs_to_layer(mode, _ROUGH_CONTENT)]
+        rough = [
+            mode for mode in problem.rough_modes(guess * (1 - 0.01j)) if problem.belongs_to_layer(mode, _ROUGH_CONTENT)
+        ]
         for start in sorted(rough, key=lambda mode: abs(mode.alpha - guess))[:_MOST_DAMPED_TRIED]:
             if (mode := problem.refine(start)) and problem.belongs_to_layer(mode):
                 return Eigenpair(problem.x, mode, problem.heights)
@@ -106,7 +110,9 @@ def mode_near(systems: Sequence[PlaneSystem], guess: complex, x: float, teams: T
 
 def extended(mode: PlaneMode, stations: RealArray, teams: Teams) -> PlaneMode:
     """The mode, followed as far as a march needs it. Collective."""
-    track = teams.map(lambda own: follow(mode.search, own, stations, teams, _MARCHED_DECAY), [list(mode.track.eigenpairs)])
+    track = teams.map(
+        lambda own: follow(mode.search, own, stations, teams, _MARCHED_DECAY), [list(mode.track.eigenpairs)]
+    )
     return PlaneMode(mode.search, track[0])
 
 
@@ -114,7 +120,9 @@ def modes_at(problem: PlaneProblem) -> list[Eigenpair]:
     """The fastest-growing modes of a station, or if there is none, the least damped."""
     system, edge = problem.system, problem.edge
     # A wave that travels along the streaks at some speed has a wavenumber along them, and then the Floquet one.
-    sideways = 0.0 if system.span.symmetry else system.span.floquet * system.streaks.phase(problem.x, 1) / system.span.beta
+    sideways = (
+        0.0 if system.span.symmetry else system.span.floquet * system.streaks.phase(problem.x, 1) / system.span.beta
+    )
     along = system.line.wave.omega.real / edge.u
     rough: list[Mode] = []
     for speed in _WAVE_SPEEDS:

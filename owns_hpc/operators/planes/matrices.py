@@ -56,7 +56,11 @@ def _nodes(system: PlaneSystem, names: tuple[Term, ...], heights: range, equatio
     windows = _COUNT * (window_starts(grid.ny)[heights, None] + np.arange(STENCIL)).ravel()
     starts, shape = STENCIL * np.arange(len(heights) + 1), (len(heights), _COUNT * grid.ny)
     stencils = [
-        (grid.stencil(NODES[name], NODES[equations[0]], order)[heights].ravel(), windows + VARIABLES.index(name), starts)
+        (
+            grid.stencil(NODES[name], NODES[equations[0]], order)[heights].ravel(),
+            windows + VARIABLES.index(name),
+            starts,
+        )
         for name, order in along_y
     ]
     return _Nodes(
@@ -97,7 +101,9 @@ class PlaneMatrices:
         """What multiplies an envelope, its first and second derivatives along x, and a rate of damping."""
         own, slope = alpha + self.system.drift(self.x), alpha_slope + self.system.drift(self.x, 2)
         plain = self._symbols(1, -1j * self.system.line.wave.omega, 1j * own, 1j * slope - own**2, 1j * own)
-        return np.array([plain, self._symbols(0, 0, 1, 2j * own, 1), self._symbols(0, 0, 0, 1, 0), self._symbols(0, 1, 0, 0, 0)])
+        return np.array(
+            [plain, self._symbols(0, 0, 1, 2j * own, 1), self._symbols(0, 0, 0, 1, 0), self._symbols(0, 1, 0, 0, 0)]
+        )
 
     def _symbols(self, *rows: complex | ComplexArray) -> Symbols:
         return np.array([np.broadcast_to(row, self.system.span.count) for row in rows], complex)
@@ -146,7 +152,7 @@ class PlaneMatrices:
     def form(self, symbols: Symbols, kind: type = complex) -> ComplexArray:
         """These rows of each matrix that `symbols` lists, as (matrix, height, row, column of the window)."""
         span, heights, count = self.system.span, len(self.heights), self.system.span.count
-        matrices = np.zeros((len(symbols), heights, _COUNT, count, STENCIL, _COUNT, count), kind)
+        matrices: ComplexArray = np.zeros((len(symbols), heights, _COUNT, count, STENCIL, _COUNT, count), kind)
         for (equation, variable), by_order in self._slots.items():
             blocks = np.empty((heights, len(by_order), len(symbols), count, count), complex)
             for k, terms in enumerate(by_order.values()):
@@ -164,7 +170,9 @@ class PlaneMatrices:
             spread = spread.reshape(heights, STENCIL, len(symbols), count, count).transpose(2, 0, 3, 1, 4)
             matrices[:, :, VARIABLES.index(equation), :, :, VARIABLES.index(variable)] = spread
         diagonal = np.einsum("mjaikbi->mjaikb", matrices)
-        diagonal -= symbols[:, None, None, 0, :, None, None] * self._constraints.reshape(heights, _COUNT, 1, STENCIL, -1)
+        diagonal -= symbols[:, None, None, 0, :, None, None] * self._constraints.reshape(
+            heights, _COUNT, 1, STENCIL, -1
+        )
         own_column = np.array(self.heights) - window_starts(self.system.grid.ny)[self.heights]
         for variable, harmonic in np.argwhere(span.absent):
             matrices[:, :, variable, harmonic] = 0

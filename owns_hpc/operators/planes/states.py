@@ -42,7 +42,9 @@ def energy(system: PlaneSystem, profile: Profile, state: ComplexArray) -> float:
     ny, gas = system.grid.ny, system.line.flow.gas
     u, v, w, temperature, p = np.moveaxis(system.span.values(state.reshape(system.shape), system.span.zeta), 2, 0)
     own, on_faces = profile.state(gas, slice(ny)), profile.state(gas, slice(ny, None)).density
-    entropic = np.abs(temperature - own.compression_heating * p) ** 2 * own.specific_heat / (gas.eckert * own.temperature)
+    entropic = (
+        np.abs(temperature - own.compression_heating * p) ** 2 * own.specific_heat / (gas.eckert * own.temperature)
+    )
     on_centres = own.density * (np.abs(u) ** 2 + np.abs(w) ** 2 + entropic)
     on_centres += np.abs(p) ** 2 / (own.density * own.sound_speed**2)
     total = system.grid.widths("centres") @ on_centres + system.grid.widths("faces") @ (on_faces * np.abs(v) ** 2)

@@ -103,7 +103,8 @@ def with_residuals(case: Case, scaled: ScaledFlow) -> ScaledFlow:
         f"{name} {value:.1e}" for name, value in residuals.items()
     )
     text = (
-        f"the {'planes' if scaled.streaks else 'profiles'} are far from a steady solution ({remark}). Check flow.file for a wrong unit, a swapped "
+        f"the {'planes' if scaled.streaks else 'profiles'} are far from a steady solution ({remark}). "
+        "Check flow.file for a wrong unit, a swapped "
         "axis, an x that is not measured from the layer's origin, too few stations, or a solver that had not "
         "converged; and check the gas, the Reynolds number and flow.axisymmetric."
     )

@@ -121,7 +121,11 @@ def _march_warnings(case: Case, marched: Case, arrays: Arrays) -> list[str]:
         for name, value in values_of(case).items()
         if name.startswith("flow.") and name not in skipped and value not in (DEFAULTS[name], theirs.get(name))
     ]
-    doubts = [own.removesuffix(f" [{own.code}]") for own in coded(filter(None, stored_lines(arrays, "warnings"))) if own.code in _MARCH_DOUBTS]
+    doubts = [
+        own.removesuffix(f" [{own.code}]")
+        for own in coded(filter(None, stored_lines(arrays, "warnings")))
+        if own.code in _MARCH_DOUBTS
+    ]
     doubts += filter(None, stored_lines(arrays, "message"))
     return warnings + [warning("doubtful-streaks", f"the march that gave flow.file said: {text}") for text in doubts]
 
@@ -138,7 +142,9 @@ def _streaks(found: PlaneData, flow: TabulatedFlow) -> tuple[Streaks, list[str]]
     mirror = None if flow.swept else alignment.mirror_phase(harmonics, y)
     if mirror is None:
         outer = found.mean.fields[:, -1]
-        expected = -beta * outer[:, 2] / (outer[:, 0] * flow.h3(x)) if found.drift is None else found.drift * flow.length
+        expected = (
+            -beta * outer[:, 2] / (outer[:, 0] * flow.h3(x)) if found.drift is None else found.drift * flow.length
+        )
         phase = alignment.drift_phase(x, harmonics, expected)
     else:
         phase = np.full(len(x), mirror)
@@ -151,8 +157,9 @@ def _streaks(found: PlaneData, flow: TabulatedFlow) -> tuple[Streaks, list[str]]
     doubts, highest = [], np.abs(found.harmonics[:, :, -1, 0]).max(axis=1) / flow.speed
     if found.harmonics.shape[2] > 2 and highest.max() > _UNRESOLVED:
         doubts.append(
-            f"the highest harmonic along z reaches {2 * highest.max():.1%} of U at {at(highest)}, so the streaks' shear "
-            "is not resolved. Give the flow more points along z, over exactly one period, or its march more harmonics."
+            f"the highest harmonic along z reaches {2 * highest.max():.1%} of U at {at(highest)}, so the streaks' "
+            "shear is not resolved. Give the flow more points along z, over exactly one period, or its march more "
+            "harmonics."
         )
     if (top := 2 * np.abs(harmonics[:, -1, :, 0]).sum(axis=1)).max() > _AT_TOP:
         doubts.append(f"u still varies along z by {top.max():.1%} of U at the top, at {at(top)}. Give taller planes.")
@@ -166,10 +173,13 @@ def _describe(streaks: Streaks, scaled: ScaledFlow) -> str:
     if not streaks.count:
         return "the flow is uniform along z, so the wave is the one of disturbance.b alone"
     flow, x = scaled.flow, float(streaks.x[streaks.amplitudes.argmax()])
-    size = f"{streaks.amplitudes.max() / flow.edge(x).u:.1%} of the edge's at R_delta = {float(flow.r_delta(np.array(x))):.0f}"
+    place = float(flow.r_delta(np.array(x)))
+    size = f"{streaks.amplitudes.max() / flow.edge(x).u:.1%} of the edge's at R_delta = {place:.0f}"
     if streaks.symmetric:
         period = 2 * np.pi / streaks.beta
-        lie = f"the low-speed one is symmetric about z = {round(float(streaks.centre(x)) / period, 6) % 1 * period:.4g} L"
+        lie = (
+            f"the low-speed one is symmetric about z = {round(float(streaks.centre(x)) / period, 6) % 1 * period:.4g} L"
+        )
     else:
         slope = -float(streaks.phase(x, 1) * flow.h3(x)) / streaks.beta
         lie = f"they have no mirror plane, and run at {np.degrees(np.arctan(slope)):.1f} degrees to x there"

@@ -34,7 +34,10 @@ def _waves(plane: PlaneSystem, x: float) -> ComplexArray:
         own = span.wavenumbers[np.abs(span.wavenumbers - beta).argmin()]
         return np.tile(np.exp(1j * (own * (span.zeta + centre) - span.floquet * centre)), (len(VARIABLES), 1))
     index = int(np.abs(span.wavenumbers - abs(beta)).argmin())
-    waves = [span.synthesis(name, span.zeta)[:, index + absent[index]] for name, absent in zip(VARIABLES, span.absent, strict=True)]
+    waves = [
+        span.synthesis(name, span.zeta)[:, index + absent[index]]
+        for name, absent in zip(VARIABLES, span.absent, strict=True)
+    ]
     sizes = np.where(span.wavenumbers[index + span.absent[:, index]] == 0, 1, np.sqrt(2))
     return np.array(waves) / sizes[:, None]
 

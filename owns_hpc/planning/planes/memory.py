@@ -42,7 +42,9 @@ def share_poles(
     ranks, room = Counter(name for name, _ in hosts), dict(hosts)
     own = _RANK_BYTES + _POINT_BYTES * system.grid.ny * (2 * system.span.nz + 1)
     # Ranks beyond one for each pole are of use only in teams.
-    team = min(max(least, comm.size // poles if solver == "mumps" and keeps is not False and poles > 1 else 1), comm.size)
+    team = min(
+        max(least, comm.size // poles if solver == "mumps" and keeps is not False and poles > 1 else 1), comm.size
+    )
     sizes = [min(team << k, comm.size) for k in range(comm.size.bit_length() + 1)] if solver == "mumps" else [team]
 
     def rank_bytes(size: int, kept: bool) -> float:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
+from owns_hpc.case.planning_rules import DEFAULT_RULES
 from owns_hpc.case.settings import Case, changed
 from owns_hpc.errors import InputError, NumericalError
 from owns_hpc.linalg.eigen import Mode
@@ -98,7 +99,7 @@ def make_plane_plan(
     if not plane.line.fading:
         check_curvature(scaled.flow, plane.grid.y_max, start, end)
     forcing = make_forcing(case, plane.line, (start, end), scaled.scales.length)
-    limits = step_limits(case, plane.line, reference, forcing, None, start, end)
+    limits = step_limits(case, plane.line, reference, forcing, None, start, end, DEFAULT_RULES)
     if reference.has_mode and case.march.method != "lst":
         limits += _shape_limits(mode, case.march.tolerance)
     x, wanted_steps, spacing = plan_stations(case, plane.line, reference, limits, start, end)
@@ -115,7 +116,17 @@ def make_plane_plan(
         case = changed(case, {"output.measure": "energy"})  # u starts from nothing, so it has no N-factor
     lead_in = x[: first + 1] if first else x[:0]
     return Plan(
-        case, plane.line, reference, x[first:], wanted_steps[first:], inlet, errors, forcing, lead_in, plane=plane, modes=tuple(modes)
+        case,
+        plane.line,
+        reference,
+        x[first:],
+        wanted_steps[first:],
+        inlet,
+        errors,
+        forcing,
+        lead_in,
+        plane=plane,
+        modes=tuple(modes),
     )
 
 
@@ -188,10 +199,14 @@ def _uniform_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Co
     """With nothing to join the harmonics, the modes are those of a line, and so is their plan."""
     assert scaled.streaks is not None
     if case.disturbance.symmetry:
-        raise InputError("the flow is uniform along z, so it has no streak to be symmetric about. Remove disturbance.symmetry.")
+        raise InputError(
+            "the flow is uniform along z, so it has no streak to be symmetric about. Remove disturbance.symmetry."
+        )
     plan = make_plan(case, scaled, comm, costs, keep_w=True, resumed=resumed)
     if plan.system.sponge or plan.system.grid.contour_from:
-        raise InputError('this mode radiates sound, which planes cannot absorb. The flow is uniform: use kind = "profiles".')
+        raise InputError(
+            'this mode radiates sound, which planes cannot absorb. The flow is uniform: use kind = "profiles".'
+        )
     beta = plan.system.wave.beta
     plane = PlaneSystem(plan.system, scaled.streaks, Span(scaled.streaks.beta, beta, case.grid.nz or 1, 0), beta)
     share_poles(plane, comm, case.projector.solver or "", case.projector.ranks_per_pole)
@@ -207,7 +222,9 @@ def _shape_limits(mode: PlaneMode, tolerance: float) -> list[StepLimit]:
     with closing(Teams(MPI.COMM_SELF, 1)) as alone:
         for one, other in zip(mode.track.eigenpairs, mode.track.eigenpairs[1:], strict=False):
             problem = PlaneProblem(search, other.x, alone)
-            turn = np.arccos(min(problem.correlation(problem.adopt(one.mode.vector, one.heights), other.mode.vector), 1))
+            turn = np.arccos(
+                min(problem.correlation(problem.adopt(one.mode.vector, one.heights), other.mode.vector), 1)
+            )
             step = _TURN_A_STEP * np.sqrt(tolerance / DEFAULT_TOLERANCE) * (other.x - one.x) / max(turn, 1e-9)
             limits.append(StepLimit(one.x, other.x, float(f"{step:.2g}")))  # rounded, so that every rank agrees
     return limits
@@ -217,7 +234,9 @@ def mode_on(plane: PlaneSystem, track: Track, x: float, teams: Teams, tolerance:
     """The tracked mode on any grid, with 1 for its largest u, and whether it was found or is only the track's guess."""
     problem = PlaneProblem(plane, x, teams)
     guess = track.guess(problem)  # type: ignore[arg-type]
-    mode = problem.refine(guess, tolerance) if track.x[0] <= x * (1 + 1e-12) and x <= track.x[-1] * (1 + 1e-12) else None
+    mode = (
+        problem.refine(guess, tolerance) if track.x[0] <= x * (1 + 1e-12) and x <= track.x[-1] * (1 + 1e-12) else None
+    )
     found = mode is not None and problem.correlation(mode.vector, guess.vector) > _SAME_SHAPE
     alpha, vector = mode if mode and found else guess
     return Mode(alpha, vector / peak_velocity(plane, vector)), found

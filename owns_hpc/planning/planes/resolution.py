@@ -64,7 +64,9 @@ def choose_plane(
     gap = np.abs(gauge.alphas(search.grid, nz) / judged.alpha(gauge.x) - 1)
     if np.nanmax(gap, initial=0) > _FAITHFUL:
         search, stations = search.on_grid(search.grid, nz), mode.track.x[[0, -1]]
-        start = gauge.eigenpair(search.grid, nz, int(np.where(np.isnan(gap), np.inf, judged.alpha(gauge.x).imag).argmin()))
+        start = gauge.eigenpair(
+            search.grid, nz, int(np.where(np.isnan(gap), np.inf, judged.alpha(gauge.x).imag).argmin())
+        )
         mode = extended(PlaneMode(search, Track.of([start])), stations, teams)
 
     coarse, grid = search.span.nz, grid_from(given, search.grid)
@@ -121,7 +123,9 @@ class _Gauge:
 
     def _refined(self, system: PlaneSystem, start: Eigenpair) -> Eigenpair | None:
         problem = PlaneProblem(system, start.x, self._teams)
-        mode = problem.refine(Mode(start.mode.alpha, problem.adopt(start.mode.vector, start.heights)), _MEASURE_TOLERANCE)
+        mode = problem.refine(
+            Mode(start.mode.alpha, problem.adopt(start.mode.vector, start.heights)), _MEASURE_TOLERANCE
+        )
         return mode and Eigenpair(start.x, mode, problem.heights)
 
     def gap(self, one: tuple[Grid, int], other: tuple[Grid, int]) -> tuple[float, float]:

@@ -45,17 +45,29 @@ def plane_waves(
     if f is not None:
         return list(dict.fromkeys((one_f, one_b) for one_b in b for one_f in f)), []
     units = [flow.edge(x).u / (flow.thickness(x) * flow.reynolds) for x in np.geomspace(*scaled.domain(case), 5)]
-    low, high = (np.log(limit * unit) / np.log(_LADDER) for limit, unit in zip(_FREQUENCY_RANGE, (min(units), max(units)), strict=True))
+    low, high = (
+        np.log(limit * unit) / np.log(_LADDER)
+        for limit, unit in zip(_FREQUENCY_RANGE, (min(units), max(units)), strict=True)
+    )
     trials = [(rung, one_b) for one_b in b for rung in range(int(np.floor(low)), int(np.ceil(high)) + 1)]
 
     def grows(trial: tuple[int, float]) -> bool:
         return grows_somewhere(changed(case, _wave((_LADDER ** trial[0], trial[1]))), scaled)
 
     found = [trial for trial, growing in zip(trials, shared_map(comm, grows, trials), strict=True) if growing]
-    steps = sorted({(one_b, 2 * rung + offset) for rung, one_b in found or trials[1::4] for offset in (-1, 0, 1) if found or not offset})
+    steps = sorted(
+        {
+            (one_b, 2 * rung + offset)
+            for rung, one_b in found or trials[1::4]
+            for offset in (-1, 0, 1)
+            if found or not offset
+        }
+    )
     text = "a wave grows at an end of the band that was searched, so some beyond it may too. List the frequencies."
     is_open = any(rung in (trials[0][0], trials[-1][0]) for rung, _ in found)
-    return [(float(f"{_LADDER ** (step / 2):.4g}"), one_b) for one_b, step in steps], [warning("open-band", text)] * is_open
+    return [(float(f"{_LADDER ** (step / 2):.4g}"), one_b) for one_b, step in steps], [
+        warning("open-band", text)
+    ] * is_open
 
 
 def _wave(key: WaveKey) -> dict[str, float | None]:
@@ -84,7 +96,9 @@ class PlaneMarcher(Marcher):
             else:
                 curve = local_growth(mode.track, self.sweep.x)
                 status = "complete" if mode.strength[1] > 0 else "stable"
-                outcomes.append(blank_outcome(self.sweep, status)._replace(n_factor=curve, n_wall=curve, family=_FAMILY))
+                outcomes.append(
+                    blank_outcome(self.sweep, status)._replace(n_factor=curve, n_wall=curve, family=_FAMILY)
+                )
             if outcomes[-1].status == "pending":
                 break
         return highest(outcomes)

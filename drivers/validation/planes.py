@@ -107,6 +107,8 @@ def against_nonlinear(name, streak, waves, harmonics, wave_settings, split=1):
     u_max = np.array([np.abs(own.T @ waves_z[both.harmonic_m == 1]).max() for own in fields.swapaxes(0, 1)])
     ratio = np.interp(both.field_x, plane.x, np.log(plane.u_max)) - np.log(u_max / u_max[0])
     row = {"flow": name, "streak": max(streaks.streak_amplitude(both, r) for r in both.r_delta[::5])}
+    later = ratio[len(ratio) // 5 :]  # the two part the inlet's wave differently, which shows within a few wavelengths
+    row["gap past the first fifth"] = np.abs(np.exp(later - later[0]) - 1).max()
     return row | {
         "growth": u_max[-1] / u_max[0],
         "on planes": plane.u_max[-1],

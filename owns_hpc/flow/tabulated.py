@@ -124,6 +124,8 @@ class TabulatedFlow(BaseFlow):
         if not values[0] < r_delta < values.max():
             return float(self._samples[0 if r_delta <= values[0] else values.argmax()])
         after = int((values >= r_delta).argmax())
+        if (gaps := np.abs(values[after - 1 : after + 1] / r_delta - 1)).min() < 1e-14:  # rounding hides the sign
+            return float(self._samples[after - 1 + gaps.argmin()])
         return float(
             brentq(
                 lambda x: self._squared(x) - r_delta**2, *self._samples[after - 1 : after + 1], xtol=1e-300, rtol=1e-14

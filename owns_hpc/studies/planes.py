@@ -31,7 +31,7 @@ def review_plane(plan: Plan) -> list[Finding]:
     """What a plane's mode or flow has that the march does not provide for."""
     plane, flow, track, findings = plan.plane, plan.system.flow, plan.track, []
     assert plane is not None
-    if plan.from_mode and len(track.x) > 1 and (rate := -track.alphas[0].imag) > 0:
+    if plan.from_mode and min(len(track.x), len(plan.x)) > 1 and (rate := -track.alphas[0].imag) > 0:
         # Its growth is carried back to where it would vanish, though no further than the flow is long.
         slope = -track.slope(track.x[:1])[0].imag
         if rate * min(rate / (2 * slope) if slope > 0 else np.inf, track.x[0]) > _NOTABLE:

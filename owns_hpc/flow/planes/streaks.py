@@ -77,7 +77,8 @@ class Streaks:
         If `parallel`, the streaks are as local theory sees them: they keep their direction, and do not change along it.
         """
         n = np.arange(1, min(count, self.count) + 1)
-        parts = self._coefficients(mean.x, mean.y, len(n)) if len(n) else dict.fromkeys(_ORDERS, np.zeros((5, 1, 0)))
+        nothing = dict.fromkeys(_ORDERS, np.zeros((len(VARIABLES), len(mean.y), 0), complex))
+        parts = self._coefficients(mean.x, mean.y, len(n)) if len(n) else nothing
         if parallel:
             parts |= {name: 0 * parts[name] for name in ("x", "xx", "xy")}
         slope, bend, across = (1j * n * rate for rate in (self.phase(mean.x, 1), self.phase(mean.x, 2), self.beta))
@@ -86,10 +87,12 @@ class Streaks:
         parts |= {"z": across * parts["value"], "zz": across**2 * parts["value"]}
         parts |= {"xz": across * parts["x"], "yz": across * parts["y"]}
         waves, fields = 2 * np.exp(np.outer(across, zeta)), dict[str, Any]()
-        for k, name in enumerate(VARIABLES):
-            means = (np.reshape(getattr(mean.fields[name], by, 0.0), (-1, 1)) for by in PlaneDerivatives._fields)
-            changes = ((parts[by][k] @ waves).real + 0 * mean.y[:, None] for by in PlaneDerivatives._fields)
-            fields[name] = PlaneDerivatives(*map(np.add, means, changes))
+        stacked = np.array([parts[by] for by in PlaneDerivatives._fields])
+        wholes = (stacked.view(float) @ np.stack([waves.real, -waves.imag], axis=1).reshape(-1, len(zeta)))  # (derivative, variable, height, zeta)
+        for name, whole in zip(VARIABLES, wholes.swapaxes(0, 1), strict=True):
+            for own, steady in zip(whole, mean.fields[name], strict=False):
+                own += np.reshape(steady, (-1, 1))
+            fields[name] = PlaneDerivatives(*whole)
         fade: Any = mean.fade and tuple(part[:, None] for part in mean.fade)
         return replace(mean, y=mean.y[:, None], fields=fields, fade=fade)
 

@@ -56,10 +56,8 @@ class Span:
     @cached_property
     def zeta(self) -> RealArray:
         """The points of the quadrature: enough that the product of the flow and two harmonics is not aliased."""
-        points = self.nz + self.kept_harmonics + 1
-        if self.symmetry:
-            return np.pi / self.beta * (np.arange(-(-points // 2)) + 0.5) / -(-points // 2)
-        return 2 * np.pi / self.beta * np.arange(points) / points
+        half = (self.nz + self.kept_harmonics) // 2 + 1
+        return np.pi / self.beta * (np.arange(half if self.symmetry else 2 * half) + 0.5) / half
 
     @cached_property
     def absent(self) -> RealArray:

@@ -39,9 +39,15 @@ _CROWDED_DECAY = 0.3  # in the log of the amplitude: the most that a mode with r
 _SPARE_NZ = 1.5  # with no mode to judge by, the factor on the search's points along z
 
 
+def _domain(case: Case, scaled: ScaledFlow) -> tuple[float, float]:
+    """One station with no outlet named is the inlet alone, so nothing is sought behind it."""
+    start, end = scaled.domain(case)
+    return start, start if case.march.nx == 1 and not (case.march.r_end or case.march.to_metres) else end
+
+
 def plane_modes(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Costs) -> list[PlaneMode]:
     """The modes that a case could march, the most amplified first. Collective."""
-    systems, (start, end) = _search_systems(case, scaled), scaled.domain(case)
+    systems, (start, end) = _search_systems(case, scaled), _domain(case, scaled)
     if case.grid.ny or case.grid.nz:  # refuse what cannot fit before any work is done
         given = systems[0].on_grid(grid_from(case.grid, systems[0].grid), case.grid.nz or systems[0].span.nz)
         share_poles(given, comm, case.projector.solver or "", case.projector.ranks_per_pole)
@@ -53,7 +59,7 @@ def plane_modes(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Cost
 
 def grows_somewhere(case: Case, scaled: ScaledFlow) -> bool:
     """Whether a quick search, by one rank, finds a mode that grows at the outlet or where the streaks are strongest."""
-    systems, (start, end) = _search_systems(case, scaled), scaled.domain(case)
+    systems, (start, end) = _search_systems(case, scaled), _domain(case, scaled)
     x, streaks = probes(systems[0].streaks, start, end), systems[0].streaks
     places = {float(x[np.interp(x, streaks.x, streaks.amplitudes).argmax()]), float(x[len(x) // 2]), end}
     with closing(Teams(MPI.COMM_SELF, 1)) as alone:
@@ -76,7 +82,7 @@ def make_plane_plan(
     assert scaled.streaks is not None
     if not scaled.streaks.count:
         return _uniform_plan(case, scaled, comm, costs, resumed)
-    (start, end), from_mode = scaled.domain(case), not (case.forcing.kind or case.disturbance.profile)
+    (start, end), from_mode = _domain(case, scaled), not (case.forcing.kind or case.disturbance.profile)
     try:
         modes = modes or plane_modes(case, scaled, comm, costs)
     except NoModeError:
@@ -157,7 +163,7 @@ def teams_for(case: Case, system: PlaneSystem, comm: MPI.Intracomm) -> Iterator[
 
 def _search_systems(case: Case, scaled: ScaledFlow) -> list[PlaneSystem]:
     """One for each symmetry that the case leaves open."""
-    flow, streaks, (start, end) = scaled.flow, scaled.streaks, scaled.domain(case)
+    flow, streaks, (start, end) = scaled.flow, scaled.streaks, _domain(case, scaled)
     assert streaks is not None
     f, b = scaled.scales.scaled_wave(case, flow.reynolds)
     if not f:
@@ -188,7 +194,7 @@ def _search_systems(case: Case, scaled: ScaledFlow) -> list[PlaneSystem]:
 
 
 def _without_mode(case: Case, scaled: ScaledFlow) -> tuple[PlaneSystem, GridErrors, ReferenceMode]:
-    search, (start, end) = _search_systems(case, scaled)[0], scaled.domain(case)
+    search, (start, end) = _search_systems(case, scaled)[0], _domain(case, scaled)
     line = search_grid(scaled.flow, search.line.wave, start, end)
     grid = grid_without_mode(case.grid, line, case.march.tolerance, scaled.flow.edge(start).mach)
     plane = search.on_grid(grid, case.grid.nz or 2 * int(_SPARE_NZ * search.span.nz / 2))

@@ -1,11 +1,14 @@
 """Flows that vary along the span, for the drivers on cross-planes. Each is marched once, and kept in a folder."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 
 import owns_hpc
 from drivers.flows import plate, swept_plate
 from drivers.study import quietly
+from owns_hpc.flow.grid import malik
 from owns_hpc.planning.flows import make_scaled_flow
 
 STREAK_B = 4.5e-4  # Andersson, Brandt, Bottaro and Henningson's 0.45 at their x = 1, which is put at R_delta = 1000
@@ -106,3 +109,21 @@ def streak_amplitude(result, r_delta):
     return float(
         np.interp(r_delta, np.interp(result.field_x, result.x, result.r_delta), np.ptp(change, axis=(1, 2)) / 2)
     )
+
+
+def write_example(folder, path):
+    """The planes of the example `planes`: a Blasius streak, in few points and single precision."""
+    scaled = make_scaled_flow(owns_hpc.load_case(blasius(folder, 0.125), {"disturbance.f": 1e-4, "march.r_start": 700}))
+    flow, streaks = scaled.flow, scaled.streaks
+    x, z = np.geomspace(640, 1480, 20) ** 2 / 700, 2 * np.pi / streaks.beta * np.arange(20) / 20
+    y = np.outer(np.sqrt(x / 700), malik(np.linspace(0, 1, 48), 3, 22))
+    planes = [streaks.added_to(flow.profile(*own), z, 9) for own in zip(x, y, strict=True)]
+    with h5py.File(path, "w") as file:
+        file.update(x=x, y=y, z=z, T=1.0)
+        for name in "uvw":
+            file.create_dataset(name, data=np.array([plane[name] for plane in planes], "f4"), compression=9, shuffle=True)
+        file.attrs.update(units="scaled", reynolds=700.0)
+
+
+if __name__ == "__main__":
+    write_example(Path("out"), Path("out/planes.h5"))

@@ -1,5 +1,6 @@
 #!/bin/bash
 # One march on two nodes:  sbatch jobscripts/march.sh case.h5 [flags of owns march]
+# On cross-planes, give it each node's memory and more time to stop:  sbatch --mem=0 --signal=B:USR1@900 ...
 #SBATCH --job-name=owns-march
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=16

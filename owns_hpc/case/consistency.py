@@ -176,7 +176,7 @@ def _check_wave(case: Case, given: set[str], needs_wave: bool) -> None:
 
 def _check_march(case: Case, given: set[str], needs_inlet: bool) -> None:
     march, projector, grid = case.march, case.projector, case.grid
-    if needs_inlet or case.forcing.kind or case.disturbance.profile:
+    if (needs_inlet and case.flow.kind != "planes") or case.forcing.kind or case.disturbance.profile:
         _require(given, "march.r_start")
     inlet_only = march.method == "lst" and march.nx == 1
     if case.flow.kind in ENDLESS and not inlet_only:

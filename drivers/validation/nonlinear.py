@@ -36,6 +36,22 @@ def judged():
         yield row | {"over each peak, %": ", ".join(f"({m}, {n}) {100 * a / b:.1f}" for m, n, a, b in each if b)}
 
 
+def roughness():
+    """The wake of a long bump and of a short one, at no height to speak of and at a finite one."""
+    long = plate(3.5, 92, 0, 1.2e-4, 300, 1500, wall=285) | {"forcing": {"r_from": 310, "r_to": 1300}}
+    short = plate(0.3, 288, 0, 8e-4, 550, 660) | {"forcing": {"centre_metres": 0.121, "width_metres": 4e-3}}
+    bumps = {
+        "long": (long, grid(31, 20, 200, 120) | {"march.spacing": "graded"}, 4),
+        "short": (short, grid(31, 3, 40, 81) | {"flow.unit_reynolds": 3e6}, 0.25),
+    }
+    for name, (case, settings, tall) in bumps.items():
+        for height in (1e-4, tall):
+            keys = settings | waves([0, 2]) | {"forcing.kind": "roughness", "forcing.amplitude": height}
+            ours, theirs = (march(case, keys, method).harmonic_u_max[:, -1] for method in ({}, TWO_WAY))
+            gaps = 100 * (ours / theirs - 1)
+            yield {"bump": name, "amplitude": height} | {f"gap in n = {n}, %": gaps[n] for n in (1, 2)}
+
+
 def sensitivity():
     """How much of a gap to other codes the inlet can explain."""
     for share in (1, 0.988, 0.965):
@@ -86,7 +102,9 @@ def oblique():
 
 
 for part in (
-    [judged] if study.quick else [judged, sensitivity, subharmonic, oblique, *[swept] * bool(study.arguments.dns)]
+    [judged]
+    if study.quick
+    else [judged, roughness, sensitivity, subharmonic, oblique, *[swept] * bool(study.arguments.dns)]
 ):
     if study.arguments.only in part.__name__:
         study.table(list(part()), part.__name__)

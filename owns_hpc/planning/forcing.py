@@ -16,7 +16,9 @@ from owns_hpc.operators.system import System
 _GAUSSIAN_REACH = 4.5  # standard deviations
 _LINEAR_ROUGHNESS = 25.0  # U(h) h / nu at the wall, and below, h over the layer's thickness
 _LINEAR_HEIGHT = 0.1
-_STEEPEST = 0.1  # dh/dx in a nonlinear march
+# Against the two-way solve, a nonlinear wake erred by 0.6 times this measure, both at Mach 0.3 and at Mach 3.5.
+_STRONGEST_INTERACTION = 0.16
+_TRANSONIC = 0.5  # the least sqrt|M^2 - 1| in the estimate of an induced pressure, which is singular at Mach 1
 _SPARE_WIDTHS = 3  # a Gaussian must lie this many standard deviations inside the march, where it is down to 1%
 _UNIFORM_STREAM = 1e-3  # the relative change in the edge's state within which a plane wave still solves its equations
 
@@ -162,18 +164,37 @@ class Roughness(Forcing):
         return source.ravel()
 
     def warnings(self) -> list[str]:
-        return self._too_tall() if self._is_linear else self._too_steep()
+        return self._too_tall() if self._is_linear else self._too_abrupt()
 
-    def _too_steep(self) -> list[str]:
-        """A nonlinear march has the wall's exact condition, but takes its slopes to be small."""
-        wave, places = self.system.wave, np.linspace(self.start, self.end, 201)
-        copies = 4 if wave.omega and wave.beta and not self.system.flow.swept else 2  # its conjugate and mirror image
-        slope = copies * max(abs(self.height(x)[1]) for x in places)
-        text = (
-            f"the roughness has a slope of {slope:.2g} along x. Above about {_STEEPEST:g} the nonlinear terms that travel "
-            "upstream matter, and a march leaves them out. Lengthen it, or lower it."
+    def _too_abrupt(self) -> list[str]:
+        """A nonlinear march has the wall's exact condition, but not the pressure that the mean distortion induces.
+
+        That distortion goes as the square of the height over the viscous sublayer's. Its pressure counts where it is
+        comparable with the sublayer's own dynamic pressure, as in a triple deck.
+        """
+        wave, flow, places = self.system.wave, self.system.flow, np.linspace(self.start, self.end, 201)
+        heights, slopes, _ = np.abs([self.height(x) for x in places]).T
+        if not slopes.any():
+            return []
+        x, length = float(places[heights.argmax()]), heights.max() / slopes.max()
+        height = heights.max() * (
+            4 if wave.omega and wave.beta and not flow.swept else 2
+        )  # with its conjugate and mirror
+        profile, edge = flow.profile(x, np.array([0, flow.top(x)])), flow.edge(x)
+        wall, outer, shear = (
+            profile.state(flow.gas, 0),
+            profile.state(flow.gas, 1),
+            abs(np.ravel(profile.fields["u"].y)[0]),
         )
-        return [text] * int(slope > _STEEPEST)
+        sublayer = (wall.viscosity / (wall.density * flow.reynolds) * length / shear) ** (1 / 3)
+        induced = outer.density * edge.u**2 * sublayer / length / max(abs(edge.mach**2 - 1) ** 0.5, _TRANSONIC)
+        interaction = min(induced / (wall.density * (shear * sublayer) ** 2), 1)
+        text = (
+            f"the roughness is {height / sublayer:.2g} times as high as its viscous sublayer, and so short that the "
+            "mean flow's displacement changes the pressure. A march leaves that out, so the wake may be off by 10% "
+            'or more. Lengthen it, lower it, or compare with method = "lhns".'
+        )
+        return [text] * int(interaction * (height / sublayer) ** 2 > _STRONGEST_INTERACTION)
 
     def _too_tall(self) -> list[str]:
         flow, places = self.system.flow, np.linspace(self.start, self.end, 41)

@@ -39,7 +39,7 @@ def chain_rule(field: Any, by: str, h: dict[str, Any], linearised: bool = False)
         return 0.0
     if len(by) == 1 or "y" in by:
         return -h[along] * (field.yy if "y" in by else field.y)
-    a, b = by
+    a, b = by[0], by[1]
     mixed = {axis: getattr(field, "".join(sorted(axis + "y")), 0.0) for axis in by}
     change = -h[a] * mixed[b] - h[b] * mixed[a] - h[by] * field.y
     return change if linearised else change + h[a] * h[b] * field.yy

@@ -36,17 +36,18 @@ def inlet_profile(case: Case, system: System) -> ComplexArray:
 
 def _check_optimal(case: Case, system: System, found: dict[str, RealArray]) -> None:
     """Lengths are in L, so an optimal input fits any unit Reynolds number, but only its own inlet and wave."""
-    flow, wave, reynolds = system.flow, system.wave, float(found["reynolds"])
-    spanwise = ("m", found["m"], wave.beta * flow.radius) if "m" in found else None
+    flow, wave, own = system.flow, system.wave, {name: float(value) for name, value in found.items() if not value.ndim}
     pairs = [
-        ("an inlet at R_delta", reynolds, flow.reynolds),
-        ("f", found["omega"] / reynolds, wave.omega.real / flow.reynolds),
-        spanwise or ("b", found["beta"] / reynolds, wave.beta / flow.reynolds),
+        ("an inlet at R_delta", own["reynolds"], flow.reynolds),
+        ("f", own["omega"] / own["reynolds"], wave.omega.real / flow.reynolds),
+        ("m", own["m"], wave.beta * flow.radius)
+        if "m" in own
+        else ("b", own["beta"] / own["reynolds"], wave.beta / flow.reynolds),
     ]
     misfits = [pair for pair in pairs if abs(pair[1] - pair[2]) > _SAME_WAVE * abs(pair[1])]
     mach = case.flow.mach
-    if "mach" in found and mach is not None and abs(found["mach"] - mach) > _SAME_MACH * max(mach, 1):
-        misfits.append(("flow.mach", found["mach"], mach))
+    if "mach" in found and mach is not None and abs(own["mach"] - mach) > _SAME_MACH * max(mach, 1):
+        misfits.append(("flow.mach", own["mach"], mach))
     if misfits:
         name, theirs, ours = misfits[0]
         whose = "the first of nonlinear.waves" if case.nonlinear.waves and name in ("f", "b", "m") else "this case"

@@ -1,12 +1,14 @@
 """Fields as named arrays in plain HDF5 and in MATLAB files. Each group or struct that has a velocity is a block."""
 
 import re
+from itertools import permutations
 from math import prod
 from typing import Any
 
 import h5py
 import numpy as np
 
+from owns_hpc.errors import InputError
 from owns_hpc.files.fields import cgns
 from owns_hpc.files.fields.names import Block, chosen, is_known, named
 from owns_hpc.files.fields.source import FieldFile
@@ -77,7 +79,7 @@ def _blocks(file: FieldFile, groups: Groups) -> list[Block]:
         own = {name: value for other in (*others, path) for name, value in arrays[other].items()}
         wanted.append({name: own[name] for name in chosen(file, own).values()})
     file.declare(sum(_size(value) for own in wanted for value in own.values()))
-    blocks = [_on_grid(named(file, {name: np.asarray(value) for name, value in own.items()})) for own in wanted]
+    blocks = [_on_grid(file, named(file, {name: np.asarray(value) for name, value in own.items()})) for own in wanted]
     for name, value in (item for own in groups.values() for item in own.items()):
         for key, pattern in _STREAM.items():
             if re.match(pattern, name.lower()) and _size(value) == 1 and np.asarray(value).dtype.kind in "fiu":
@@ -93,8 +95,22 @@ def _kinship(first: str, second: str) -> int:
     return len(set(first.split("/")) & set(second.split("/")))
 
 
-def _on_grid(block: Block) -> Block:
-    """x and y may be the two axes of the other arrays."""
+def _on_grid(file: FieldFile, block: Block) -> Block:
+    """x, y and z may be the axes of the other arrays."""
+    if (
+        {"x", "y", "z", "u"} <= set(block)
+        and block["u"].ndim == 3
+        and all(np.squeeze(block[axis]).ndim == 1 for axis in "xyz")
+    ):
+        orders = [own for own in permutations("xyz") if tuple(block[axis].size for axis in own) == block["u"].shape]
+        orders = [own for own in orders if own[1] == "y"] or orders  # as x, y, z or as z, y, x, if that fits
+        if len(orders) > 1:
+            raise InputError(
+                f"two axes in {file.path} have the same length, so the order of its indices is not known. "
+                "Write x, y and z as arrays of the same shape as u."
+            )
+        for order in orders:
+            block |= dict(zip(order, np.meshgrid(*(block[axis].ravel() for axis in order), indexing="ij"), strict=True))
     if {"x", "y", "u"} <= set(block) and block["u"].ndim == 2:
         x, y = np.squeeze(block["x"]), np.squeeze(block["y"])
         if x.ndim == y.ndim == 1 and x.size * y.size == block["u"].size:

@@ -2,7 +2,8 @@
 
 import re
 
-FOOT, SLUG, POUND = 0.3048, 14.593902937, 0.45359237
+from owns_hpc.flow.cfd.systems import FOOT, POUND, SLUG
+
 _POUND_FORCE = SLUG * FOOT
 LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": FOOT}
 LENGTHS |= {"meter": 1.0, "metre": 1.0, "centimeter": 1e-2, "millimeter": 1e-3, "inch": 0.0254, "foot": FOOT}

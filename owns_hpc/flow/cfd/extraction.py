@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass, field, replace
 import numpy as np
 
 from owns_hpc.arrays import RealArray
-from owns_hpc.case.settings import Case, data_of
+from owns_hpc.case.settings import Case, FlowSettings, data_of
 from owns_hpc.case.warnings import warning
 from owns_hpc.errors import InputError
 from owns_hpc.flow.cfd.fitting import FADING, fitted_layer, smooth_height
-from owns_hpc.flow.cfd.mesh import UNKNOWN_NAMES, mesh_of, split, with_grids
+from owns_hpc.flow.cfd.mesh import UNKNOWN_NAMES, FieldMesh, mesh_of, split, with_grids
 from owns_hpc.flow.cfd.normals import Normals, along_normals
 from owns_hpc.flow.cfd.outline import Outline
 from owns_hpc.flow.cfd.planes import Arrays
@@ -29,11 +29,12 @@ _FORMED = 0.7  # the share of the fitted square that the first station of a crop
 _LEAST_CROP = 3  # in the first steps along the wall; the stations cannot show a shorter one
 _SAME_ORIGIN = 1.6  # the fit confirms the grid's origin, or a cone's tip, within this factor
 _AT_ORIGIN = 0.02  # of the wall: a first point this near to the grid's origin is measured from there
+_SAME_WALL = 0.02  # the relative gap within which flow.wall agrees with the field's temperature
 _ENTROPY_LAYER = 0.05  # the excess of temperature from which one is kept. A sharp edge's curved shock leaves less
 
 
 @dataclass
-class _Report:
+class FieldReport:
     """What there is to say about the field."""
 
     remarks: list[str] = field(default_factory=list)
@@ -49,9 +50,15 @@ def reference_lengths(case: Case) -> RealArray | None:
 
 def extract_layer(case: Case, in_metres: bool = False) -> Arrays:
     """`in_metres` undoes those reference lengths."""
-    report = _Report()
+    report = FieldReport()
     with np.errstate(all="ignore"):
         normals, stream = _normals(case, report, in_metres)
+    return layer_on(case, normals, stream, report)[0]
+
+
+def layer_on(case: Case, normals: Normals, stream: Scaled, report: FieldReport) -> tuple[Arrays, Normals]:
+    """The arrays that are kept, and the normals that they were fitted to."""
+    with np.errstate(all="ignore"):
         seen = _surveyed(normals, stream.gas)
     origin, said = _origin(normals, seen, report.has_stream_ahead)
     normals, metres, gas = replace(normals, s=normals.s + origin), stream.metres, stream.gas
@@ -93,28 +100,48 @@ def extract_layer(case: Case, in_metres: bool = False) -> Arrays:
         | {name: np.array(values) for name, values in numbers.items()}
         | {"has_entropy_layer": np.array(int(outer is not None)), "pascals": np.array(stream.pascals)}
         | {"is_incompressible": np.array(int(stream.is_incompressible))}
-    )
+    ), cut
 
 
-def _normals(case: Case, report: _Report, in_metres: bool) -> tuple[Normals, Scaled]:
+def blocks_of(case: Case, report: FieldReport) -> tuple[list[Arrays], dict[str, float]]:
+    """The field's blocks with their grids, and what it states of its stream."""
     flow, blocks = case.flow, split(data_of(case)["flow.file"])
     report.remarks += [f"in flow.file, {line}" for line in bytes(blocks[0].get("remarks", b"")).decode().splitlines()]
     if flow.grid_file:
         blocks = with_grids(blocks, split(data_of(case)["flow.grid_file"]))
     notes = {name: float(own[name]) for own in blocks[::-1] for name in _NOTES if name in own and 0 < own[name] < 1e12}
+    return blocks, notes
+
+
+def stream_in(
+    values: Arrays, notes: dict[str, float], flow: FlowSettings, areas: RealArray | None, report: FieldReport
+) -> Scaled:
+    try:
+        return scaled(values, notes, flow, areas)
+    except InputError as error:  # an unknown name is the likeliest cause
+        raise InputError(
+            " ".join([str(error), *(f"Note that {line}." for line in report.remarks if UNKNOWN_NAMES in line)])
+        ) from None
+
+
+def _normals(case: Case, report: FieldReport, in_metres: bool) -> tuple[Normals, Scaled]:
+    flow, (blocks, notes) = case.flow, blocks_of(case, report)
     if "n" in blocks[0]:
         block, unit = blocks[0], blocks[0]["reference_length"] if in_metres else np.ones(1)
         block = block | {"s": block["s"] / unit, "radius": block["radius"] / unit, "n": block["n"] / unit[:, None]}
         block["curvature"] = block["curvature"] * unit
         return _as_given(block, scaled({name: block[name] for name in "uvwtp"}, notes, flow), case)
     mesh = mesh_of(blocks)
+    stream = stream_in(mesh.values, notes, flow, mesh.areas, report)
+    return normals_on(mesh, stream, flow, report), stream
+
+
+def normals_on(
+    mesh: FieldMesh, stream: Scaled, flow: FlowSettings, report: FieldReport, departures: RealArray | None = None
+) -> Normals:
+    """Those of the wall that the case asks for. `departures` are as in `along_normals`."""
     report.remarks += [f"in flow.file, {line}" for line in mesh.remarks]
-    try:
-        stream, is_round = scaled(mesh.values, notes, flow, mesh.areas), flow.axisymmetric or mesh.is_wedge
-    except InputError as error:  # an unknown name is the likeliest cause
-        raise InputError(
-            " ".join([str(error), *(f"Note that {line}." for line in report.remarks if UNKNOWN_NAMES in line)])
-        ) from None
+    is_round = flow.axisymmetric or mesh.is_wedge
     if is_round and not flow.axisymmetric:
         report.remarks.append("the mesh is a wedge round the x axis, so the flow is taken to be axisymmetric")
     side, remarks = chosen_side(find_walls(mesh, stream.fields), flow.side == "upper", flow.element, is_round)
@@ -132,17 +159,17 @@ def _normals(case: Case, report: _Report, in_metres: bool) -> tuple[Normals, Sca
     along = (mesh.nodes - side.wall.points[0]) / (side.wall.points[1] - side.wall.points[0])
     report.has_stream_ahead = bool((along.real < -1 - 2 * np.abs(along.imag)).any())
     outline = Outline(side)
-    normals = along_normals(mesh, stream.fields, side, outline, is_round)
+    normals = along_normals(mesh, stream.fields, side, outline, is_round, departures)
     if len(outline.corners) or mesh.is_cloud:  # these need the layer's thickness, so a first pass finds it
         thickness = np.array(_surveyed(normals, stream.gas).thickness)
         if (found := np.isfinite(thickness) & (normals.s > 0)).sum() >= FEWEST_STATIONS:
             s, smoothed = normals.s[found], smooth_height(normals.s[found], thickness[found])
             outline = Outline(side, np.interp(outline.chords - side.origin, s, smoothed))
-            normals = along_normals(mesh, stream.fields, side, outline, is_round)
+            normals = along_normals(mesh, stream.fields, side, outline, is_round, departures)
     if len(outline.corners):
         sharpest = (outline.corners[outline.turns.argmax()] - side.origin) * stream.metres
         report.remarks.append(f"the wall's corner {sharpest:.4g} m from its start is rounded, over a few stations")
-    return normals, stream
+    return normals
 
 
 def _surveyed(normals: Normals, gas: Gas) -> NormalSample:
@@ -216,6 +243,6 @@ def _with_pressure(layer: Layer, gas: Gas) -> Layer:
 
 def _other_wall(case: Case, layer: Layer, gas: Gas) -> list[str]:
     given, found = case.flow.wall, gas.temperature * float(np.median(layer.fields[:, 0, 3]))
-    if isinstance(given, str) or abs(given / found - 1) < 0.02:
+    if isinstance(given, str) or abs(given / found - 1) < _SAME_WALL:
         return []
     return [warning("key-overruled", f"flow.wall is {given:g}, but the field's own {found:.4g} K is used. Remove it.")]

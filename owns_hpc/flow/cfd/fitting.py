@@ -13,7 +13,9 @@ from owns_hpc.flow.tabulated import Layer
 
 FADING = 0.65  # of the profiles' height, up to which they are the field's own
 _POINTS = 161
-_HEIGHT_MISFIT = 0.15
+_HALF = 0.35  # of the layer's part of a profile's height, below which half of its points lie
+_FITTED_HEIGHT = 0.97  # of a profile's height: the field's points are fitted up to the first beyond this
+_HEIGHT_MISFIT = 0.15  # in the log of the thickness: the most that the layer may stand above its smoothed height
 _PIECES_UP, _PIECES_ALONG = 45, 70  # of the splines, at most
 _SPARSE = 40  # so few points cannot spare any to average noise over
 
@@ -49,20 +51,14 @@ def fitted_layer(normals: Normals, thickness: RealArray, ratio: float, outer: Re
     inner = ratio * smooth_height(s, thickness)
     top = inner if outer is None else smooth_height(s, np.maximum(outer, inner))
     steps, fading = np.linspace(0, 1, _POINTS), np.clip(1 / ratio, FADING, 0.9)
-    y = np.array([malik(steps, 0.35 * min(low, high), high) for low, high in zip(inner, top, strict=True)])
+    y = np.array([malik(steps, _HALF * min(low, high), high) for low, high in zip(inner, top, strict=True)])
     fields = np.empty((len(s), _POINTS, 5))
     for own, n, values, heights, scale in zip(fields, normals.n, normals.fields, y, inner, strict=True):
         height, eta = heights[-1], heights / heights[-1]
         share = np.maximum(eta - fading, 0) / (1 - fading)
         level = np.minimum(eta, fading) + (1 - fading) * (share - share**3 + share**4 / 2)
-        count = min(int(np.searchsorted(n[: covered(n)], 0.97 * height)) + 1, covered(n))
-        if np.count_nonzero(n[:count] < 0.97 * scale) + 1 < _SPARSE:
-            count = min(count + 2, covered(n))
-            spline = make_interp_spline(n[:count] / height, values[:count], 5)
-        else:
-            shortest = scale / height / _PIECES_UP * np.maximum(n[:count] / scale, 1) ** 2
-            spline = least_squares(n[:count] / height, values[:count], 2, shortest, 5, pinned=True)
-        reached = np.minimum(level, n[count - 1] / height)
+        spline, end = _across(n, values, height, scale)
+        reached = np.minimum(level, end)
         own[:] = spline(reached)
         own[:, 1] += spline(reached, 1)[:, 1] * (eta - reached)
     fields[:, 0, [0, 2]] = 0
@@ -77,6 +73,29 @@ def fitted_layer(normals: Normals, thickness: RealArray, ratio: float, outer: Re
     if not np.nan_to_num(normals.fields[..., 1]).any():
         fields[..., 1] = _v_by_continuity(s, y, fields, normals.radius)
     return Layer(s, y, fields, along(normals.curvature), s[[0, -1]], normals.radius)
+
+
+def fitted_departures(normals: Normals, y: RealArray) -> RealArray:
+    """A volume's departures from its mean, at the heights of `fitted_layer`.
+
+    They do not fade towards the top, and are not smoothed along the wall, since a slanted vortex is a wave there.
+    """
+    assert normals.departures is not None
+    fitted = np.empty((*y.shape, *normals.departures.shape[2:]))
+    for own, n, values, heights in zip(fitted, normals.n, normals.departures, y, strict=True):
+        spline, end = _across(n, values.reshape(len(n), -1), heights[-1], heights[_POINTS // 2] / _HALF)
+        own[:] = spline(np.minimum(heights / heights[-1], end)).reshape(own.shape)
+    return fitted
+
+
+def _across(n: RealArray, values: RealArray, height: float, scale: float) -> tuple[BSpline, float]:
+    """A spline in n over `height`, and how far it reaches. `scale` is the height of the layer's own part."""
+    count = min(int(np.searchsorted(n[: covered(n)], _FITTED_HEIGHT * height)) + 1, covered(n))
+    if np.count_nonzero(n[:count] < _FITTED_HEIGHT * scale) + 1 < _SPARSE:
+        count = min(count + 2, covered(n))
+        return make_interp_spline(n[:count] / height, values[:count], 5), n[count - 1] / height
+    shortest = scale / height / _PIECES_UP * np.maximum(n[:count] / scale, 1) ** 2
+    return least_squares(n[:count] / height, values[:count], 2, shortest, 5, pinned=True), n[count - 1] / height
 
 
 def _v_by_continuity(s: RealArray, y: RealArray, fields: RealArray, radius: RealArray) -> RealArray:

@@ -36,13 +36,25 @@ class Normals:
     radius: RealArray
     start: complex | None = None  # x + i y at s = 0, unless that is known to be the layer's origin
     x: RealArray | None = None  # of each station's foot
+    departures: RealArray | None = None  # of a volume's planes from `fields`: (station, point, plane, variable)
 
     def __getitem__(self, kept: IndexArray) -> "Normals":
         radius, x = self.radius[kept] if len(self.radius) else self.radius, None if self.x is None else self.x[kept]
-        return Normals(self.s[kept], self.n[kept], self.fields[kept], self.curvature[kept], radius, self.start, x)
+        departures = None if self.departures is None else self.departures[kept]
+        return Normals(
+            self.s[kept], self.n[kept], self.fields[kept], self.curvature[kept], radius, self.start, x, departures
+        )
 
 
-def along_normals(mesh: FieldMesh, fields: RealArray, side: WallSide, outline: Outline, axisymmetric: bool) -> Normals:
+def along_normals(
+    mesh: FieldMesh,
+    fields: RealArray,
+    side: WallSide,
+    outline: Outline,
+    axisymmetric: bool,
+    departures: RealArray | None = None,
+) -> Normals:
+    """`departures` are (point, plane, variable), starting with u and v. They are sampled just as `fields` are."""
     chords, rows = outline.chords, side.wall.rows
     first = int(np.searchsorted(chords, side.origin + 0.2 * (side.origin > 0) * np.diff(chords).min()))
     stations = np.arange(len(chords) - 1, first - 1, -((len(chords) - first - 1) // _MOST_STATIONS + 1))[::-1]
@@ -65,7 +77,10 @@ def along_normals(mesh: FieldMesh, fields: RealArray, side: WallSide, outline: O
     order = np.lexsort((heights, pieces[near], station))
     groups = np.split(order, np.searchsorted(station[order], np.arange(1, len(stations))))
     profiles = [own[_from_wall(heights[own], sizes[near[own]], pieces[near[own]])][:_MOST_POINTS] for own in groups]
-    table = np.full((len(stations), max(3, 1 + max(map(len, profiles))), 6), np.nan)
+    if departures is not None:
+        turned = outline.coordinates(mesh.points, (departures[..., 0] + 1j * departures[..., 1]).T)[2].T
+        values = np.hstack([values, np.dstack([turned.real, turned.imag, departures[..., 2:]]).reshape(len(n), -1)])
+    table = np.full((len(stations), max(3, 1 + max(map(len, profiles))), 1 + values.shape[1]), np.nan)
     for own, kept, row in zip(table, profiles, rows[stations], strict=True):
         start, end = values[near[kept]], values[far[kept]]
         own[1 : len(kept) + 1] = np.column_stack([heights[kept], start + share[kept, None] * (end - start)])
@@ -75,11 +90,21 @@ def along_normals(mesh: FieldMesh, fields: RealArray, side: WallSide, outline: O
         # A finite volume's v grows as the square of the height, which a line through two of them does not follow.
         is_porous = abs(at_wall[1]) > 0.3 * abs(own[2, 2]) or not mesh.centred
         own[0] = 0, 0, at_wall[1] * is_porous, 0, *at_wall[3:]
+        if departures is not None and not is_porous:
+            own[0, 7 :: departures.shape[2]] = 0
     places, feet = chords[stations], side.wall.points[stations]
     radius = np.abs(outline(places).imag) if axisymmetric else np.zeros(0)
     start = None if side.origin > 0 else complex(outline(np.array(side.origin)))
+    sampled = None if departures is None else table[..., 6:].reshape(*table.shape[:2], *departures.shape[1:])
     return Normals(
-        places - side.origin, table[..., 0], table[..., 1:], outline.curvature(places), radius, start, feet.real
+        places - side.origin,
+        table[..., 0],
+        table[..., 1:6],
+        outline.curvature(places),
+        radius,
+        start,
+        feet.real,
+        sampled,
     )
 
 

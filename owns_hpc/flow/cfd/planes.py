@@ -8,8 +8,9 @@ from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
 from owns_hpc.errors import InputError
 
 Arrays = dict[str, RealArray]
-VARIABLES = ("u", "v", "w", "mx", "my", "mz", "rho", "t", "p", "e", "mu", *(f"q{k}" for k in range(6)))
-_VECTORS = (("u", "v", "w"), ("mx", "my", "mz"), ("q1", "q2", "q3"))
+ROW = "row"  # a number that a caller may give each point, to find it again in the mesh
+VARIABLES = ("u", "v", "w", "mx", "my", "mz", "rho", "t", "p", "e", "mu", *(f"q{k}" for k in range(6)), ROW)
+VECTORS = (("u", "v", "w"), ("mx", "my", "mz"), ("q1", "q2", "q3"))
 _MOST_PLANES = 5  # of a block that stands for a two-dimensional flow
 _LARGEST = 1e20  # solvers fill what they have not computed with such numbers
 _VOLUME = "flow.file is a volume, or a curved surface. Cut one plane from it, along the flow and normal to the wall."
@@ -106,7 +107,7 @@ def _flattened(points: RealArray, cells: IndexArray, values: Arrays, centred: bo
             raise NotPlaneError(_VOLUME)
     order = [axis for axis in range(3) if axis != thin] + [thin] * (thin < 3)
     nodes = points[:, order[0]] + 1j * (np.abs(radial) if thin == 3 else points[:, order[1]])
-    for names in _VECTORS:
+    for names in VECTORS:
         if names[0] in values and thin != 2 and (names[0] != "q1" or "q4" in values):
             parts = [values.get(name, 0 * values[names[0]]) for name in names]
             if thin == 3:

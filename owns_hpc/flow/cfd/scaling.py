@@ -3,6 +3,7 @@
 Files seldom declare their units. The right ones give the outer flow the stream's total enthalpy and entropy.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -45,10 +46,10 @@ def scaled(arrays: Arrays, notes: dict[str, float], flow: FlowSettings, areas: R
     gas, unit_reynolds = stream_of(flow)
     is_known = flow.mach is not None and _has_temperature(flow)
     with np.errstate(all="ignore"):
-        readings = [
+        readings = (
             reading for named in _namings(arrays, flow.columns) for reading in _readings(named, gas, is_known, areas)
-        ]
-    best = min(readings, key=lambda reading: np.nan_to_num(reading.misfit, nan=1e9))
+        )
+        best = min(readings, key=lambda reading: np.nan_to_num(reading.misfit, nan=1e9))
     metres = flow.chord if flow.chord != 1 else notes.get("metres", best.metres)
     if "metres" in notes and abs(metres / notes["metres"] - 1) > 1e-3:
         text = (
@@ -160,8 +161,8 @@ def _namings(arrays: Arrays, columns: str | None) -> list[Arrays]:
     return [dict(zip(names.replace(",", " ").split(), unnamed, strict=False)) for names in choices]
 
 
-def _readings(arrays: Arrays, gas: Gas, stream_is_known: bool, areas: RealArray | None) -> list[Scaled]:
-    """Each way to read the arrays."""
+def _readings(arrays: Arrays, gas: Gas, stream_is_known: bool, areas: RealArray | None) -> Iterator[Scaled]:
+    """Each way to read the arrays, one at a time, since a volume is large."""
     rho, temperature, pressure = (arrays.get(name) for name in ("rho", "t", "p"))
     if {"u", "v"} <= set(arrays):
         velocity = np.stack([arrays["u"], arrays["v"], arrays.get("w", 0 * arrays["u"])], axis=-1)
@@ -176,7 +177,8 @@ def _readings(arrays: Arrays, gas: Gas, stream_is_known: bool, areas: RealArray 
     speed = np.hypot(velocity[..., 0], velocity[..., 1])
     outer, held = speed >= np.nanpercentile(speed, 80), ", ".join(name for name in arrays if name not in ("x", "y"))
     if sum(item is not None for item in (rho, temperature, pressure)) < 2:
-        return [_incompressible(velocity, speed, outer, gas, areas)]
+        yield _incompressible(velocity, speed, outer, gas, areas)
+        return
     if np.nanmedian(pressure / (rho * gas.gas_constant) if temperature is None else temperature) > _IN_SI:  # type: ignore[operator]
         if rho is None and not np.nanpercentile(pressure[outer], 10) > 0:  # type: ignore[index]
             raise InputError(
@@ -191,9 +193,10 @@ def _readings(arrays: Arrays, gas: Gas, stream_is_known: bool, areas: RealArray 
         reading = _in_si(foot * velocity, kelvin, pascals, outer, gas)
         is_sure = {"rho", "t", "p"} <= set(known) or system != "SI"
         remark = f"{held} in {system}" if is_sure else f"{held}, which are taken to be in SI"
-        return [replace(reading, remark=remark, metres=foot, warnings=tuple(warnings))]
+        yield replace(reading, remark=remark, metres=foot, warnings=tuple(warnings))
+        return
 
-    readings, squared = [], gas.gamma * gas.mach**2
+    squared = gas.gamma * gas.mach**2
     speeds = {"U": 1, "its speed of sound": 1 / gas.mach, "sqrt(p / rho)": squared**-0.5}
     for (name, unit), thermal in product(speeds.items(), (1, gas.gamma, squared)):
         heat = thermal * (pressure / rho if temperature is None else temperature)  # type: ignore[operator]
@@ -205,8 +208,7 @@ def _readings(arrays: Arrays, gas: Gas, stream_is_known: bool, areas: RealArray 
             # A shock raises the entropy, and only a solver's error lowers it. Such points are often the fastest.
             misfit = enthalpy + min(np.abs(entropy) * np.where((entropy > 0) & (gas.mach > 1), 0.03, 1) + [0, 0.02])
             fields = np.concatenate([unit * velocity, np.stack([heat, over_stream], axis=-1)], axis=-1)
-            readings.append(Scaled(fields, gas, f"{held} over the stream's, with speeds over {name}", float(misfit)))
-    return readings
+            yield Scaled(fields, gas, f"{held} over the stream's, with speeds over {name}", float(misfit))
 
 
 def _incompressible(

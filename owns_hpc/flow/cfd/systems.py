@@ -8,17 +8,17 @@ from owns_hpc.errors import InputError
 from owns_hpc.flow.cfd.planes import Arrays
 from owns_hpc.flow.gas import Gas
 
-FOOT, _SLUG = 0.3048, 14.593902937
-_PSF = _SLUG / FOOT
-_US = {"speed": FOOT, "rho": _SLUG / FOOT**3, "t": 5 / 9, "p": _PSF, "mu": _PSF}
+FOOT, SLUG, POUND = 0.3048, 14.593902937, 0.45359237  # in metres and kilograms
+_PSF = SLUG / FOOT
+_US = {"speed": FOOT, "rho": SLUG / FOOT**3, "t": 5 / 9, "p": _PSF, "mu": _PSF}
 _SI = dict.fromkeys(_US, 1.0)
 # What each unit is in SI. Files seldom declare them, but p / (rho T) is the gas constant in only one.
 SYSTEMS = {
     "SI": _SI,
     "US units (ft, slug, degrees Rankine and lbf/ft^2)": _US,
     "US units (ft, slug, degrees Rankine and psi)": _US | {"p": 144 * _PSF},
-    "US units (ft, lbm, degrees Rankine and psi)": _US | {"p": 144 * _PSF, "rho": 0.45359237 / FOOT**3},
-    "US units (ft, lbm, degrees Rankine and lbf/ft^2)": _US | {"rho": 0.45359237 / FOOT**3},
+    "US units (ft, lbm, degrees Rankine and psi)": _US | {"p": 144 * _PSF, "rho": POUND / FOOT**3},
+    "US units (ft, lbm, degrees Rankine and lbf/ft^2)": _US | {"rho": POUND / FOOT**3},
 }
 _SAME_GAS, _OTHER_GAS = 0.01, 0.1  # relative differences in the gas constant
 _SAME_VISCOSITY = 0.03

@@ -21,6 +21,17 @@ def command_line(name, *arguments, settings=None, ranks=1):
     return [*python_on(ranks), "-m", f"owns_hpc.{name}", *map(str, arguments), *assignments]
 
 
+def installed_release(commit, folder):
+    """Install a commit of this clone. Returns what to put before a command line, for that to hide the checkout."""
+    if not folder.exists():
+        clone = subprocess.check_output(["git", "rev-parse", "--path-format=absolute", "--git-common-dir"], text=True)
+        flags = ["-q", "--no-deps", "--no-build-isolation", "--target", folder]
+        subprocess.run(
+            [sys.executable, "-m", "pip", "install", *flags, f"git+file://{clone.strip()}@{commit}"], check=True
+        )
+    return ["env", "-C", str(folder)]
+
+
 def measure(line):
     """Run a command to its end, which must be a success."""
     # A child's peak memory starts from its parent's, so a small process stands in between.

@@ -10,6 +10,15 @@ from support import ROOT, call
 
 from owns_hpc import read_result
 
+INSTALLED = {"PYTHONPATH": "site:others"}
+IN_TURN = """
+import sys
+from owns_hpc.__main__ import main
+for line in sys.argv[1:]:
+    sys.argv = ["owns", *line.split()]
+    assert main() == 0, line
+"""
+
 
 def install(folder, **environment):
     source = folder / "source"
@@ -29,7 +38,7 @@ def install(folder, **environment):
 def installed(*arguments, ranks=1, status=0):
     # -S leaves out the .pth files, which lead to the checkout and to PETSc.
     line = [*["mpirun", "-n", str(ranks)] * (ranks > 1), sys.executable, "-S", "-m", "owns_hpc", *arguments]
-    return call(line, status, env={"PYTHONPATH": "site:others"})
+    return call(line, status, env=INSTALLED)
 
 
 @pytest.mark.parametrize(("compiler", "solver"), [("gcc", "band"), ("false", "lapack")])
@@ -56,7 +65,9 @@ def run_every_other_command(folder):
         "picture.png": "plot transition.h5",
         "curves.csv": "export case.result.h5",
     }
+    # Starting Python costs more than these commands do, so one process runs them all.
+    arguments = [f"{line} -o {output}" for output, line in lines.items()]
+    call([sys.executable, "-S", "-c", IN_TURN, *arguments], env=INSTALLED)
     for output, line in lines.items():
-        installed(*line.split(), "-o", output)
-        assert (folder / output).stat().st_size > 200
+        assert (folder / output).stat().st_size > 200, line
     assert "band" in installed("doctor").stdout

@@ -4,7 +4,10 @@ import json
 import os
 import subprocess
 import sys
+from collections import Counter
+from contextlib import redirect_stdout
 from functools import partial
+from itertools import product
 from time import perf_counter
 
 import numpy as np
@@ -97,6 +100,29 @@ def time_messages(ny):
     return times if comm.rank == 0 else None
 
 
+def solvers_share(*arguments):
+    """The share of a transition study that the kernels spend on factorising and solving. Run it in its own process."""
+    from owns_hpc.commands.transition import main
+    from owns_hpc.flow import _boxes
+    from owns_hpc.linalg import _band, _tiles
+    from owns_hpc.studies.envelopes import sides
+
+    seconds = Counter()
+
+    def timed(function, part, *values):
+        start = perf_counter()
+        result = function(*values)
+        seconds[part] += perf_counter() - start
+        return result
+
+    for kernel, name in product((_band, _boxes, _tiles), ("factorise", "solve")):
+        setattr(kernel, name, partial(timed, getattr(kernel, name), "solvers"))
+    sides.study_cases = partial(timed, sides.study_cases, "study")
+    with redirect_stdout(sys.stderr):
+        main(list(map(str, arguments)))
+    return seconds["solvers"] / seconds["study"]
+
+
 def in_own_process(function, *arguments, ranks=1):
     """A process that has started MPI cannot call mpirun, so the benchmark itself never does."""
     line = [*python_on(ranks), "-m", __spec__.name, function.__name__, *map(str, arguments)]
@@ -122,5 +148,5 @@ def modelled_seconds(ranks, solver, seconds, result, parts, messages, network=No
 
 
 if __name__ == "__main__":
-    if answer := globals()[sys.argv[1]](*map(int, sys.argv[2:])):
+    if answer := globals()[sys.argv[1]](*(int(word) if word.isdecimal() else word for word in sys.argv[2:])):
         print(json.dumps(answer))

@@ -2,13 +2,10 @@
 
 from drivers.study import Study  # isort: skip
 
-import subprocess
-import sys
-
 import h5py
 import numpy as np
 
-from drivers.commands import command_line, measure
+from drivers.commands import command_line, installed_release, measure
 
 RELEASE = "cc8a946"
 study = Study(__doc__)
@@ -23,22 +20,13 @@ def sweep(name, waves=32, environment=()):
     return [*environment, *command_line("sweep", CASE, *flags, ranks=2)], output
 
 
-def install_release():
-    """It runs from its own folder, which hides this checkout."""
-    if not OLD.exists():
-        address = f"git+file://{subprocess.check_output(['git', 'rev-parse', '--show-toplevel'], text=True).strip()}"
-        line = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", OLD, f"{address}@{RELEASE}"]
-        subprocess.run(line, check=True)
-    return ["env", "-C", str(OLD)]
-
-
 def envelope(path):
     with h5py.File(path) as file:
         return file["r_delta"][()], file["envelope"][()]
 
 
 new, new_file = sweep("new")
-old, old_file = sweep("old", environment=[] if study.quick else install_release())
+old, old_file = sweep("old", environment=[] if study.quick else installed_release(RELEASE, OLD))
 section = ["naca4412_a2.csv", "--mach", 0.1, "--reynolds", study.size(3e6, 1e5), "-o", study.path(".h5"), "--overwrite"]
 lines = {"release's sweep": old, "sweep": new, "transition": command_line("transition", *section, ranks=2)}
 lines |= {} if study.quick else {"sweep of 256": sweep("many", 256)[0]}

@@ -89,5 +89,6 @@ class BandSolver(ShiftedSolver):
         for lane, share in zip(unsound, shares, strict=True):
             self.fallbacks += 1
             pivoted = BandedLU(self.pattern, shifted(self._pencil, self._shifts[lane]))
-            total += share * pivoted.solve(rhs, job == _TRANSPOSED)
+            with np.errstate(all="ignore"):  # a state that has blown up is reported by the caller
+                total += share * pivoted.solve(rhs, job == _TRANSPOSED)
         return total

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from mpi4py import MPI
@@ -105,11 +106,13 @@ class FilterSchedule:
             self._designs = on_root(comm, lambda: [self._design(placer, index) for index in middles])
         else:
             self._designs = shared_map(comm, lambda index: self._design(placer, index), middles)
+        # A study of inputs marches the same stations many times, both ways.
+        self.at = cache(self._at) if plan.inputs else self._at
 
     def design(self, index: int) -> StretchFilter:
         return self._designs[max(bisect_right(self._start_list, index) - 1, 0)]
 
-    def at(self, index: int, shift: complex) -> tuple[Parameters, Filter]:
+    def _at(self, index: int, shift: complex) -> tuple[Parameters, Filter]:
         """The stretch's filter, with the parameters that sat on the mode and on the step moved along."""
         design = self.design(index)
         old = design.placement.parameters

@@ -135,11 +135,8 @@ class Mesh:
 
     @cached_property
     def slots(self) -> dict[Slot, int]:
-        """Every slot that a flow can fill, found from a profile in which nothing vanishes."""
-        ones = np.ones(2 * self.grid.ny)
-        generic = Profile(ones, dict.fromkeys(VARIABLES, Derivatives(*[ones] * 6)), self.flow.generic_wall)
-        slots = {(name, variable, derivative.count("y")) for name, variable, derivative in self.terms(generic).names}
-        return {slot: index for index, slot in enumerate(sorted(slots))}
+        """Every slot that the flow can fill."""
+        return _slots(self.flow, self.variables, self.spanwise)
 
     @cached_property
     def _stencils(self) -> csr_array:
@@ -167,6 +164,16 @@ class Mesh:
             rows[0, thermal, :, thermal] = -self.grid.stencil("centres", "centres", 1)[0].real
         rows[0, pressure, :, pressure] += self.grid.stencil("cells", "centres", 0)[0]
         return rows.reshape(ny, block, -1)
+
+
+@lru_cache(maxsize=16)
+def _slots(flow: BaseFlow, variables: tuple[str, ...], spanwise: bool) -> dict[Slot, int]:
+    """They are found from a profile in which nothing vanishes."""
+    one = np.ones(1)
+    generic = Profile(one, dict.fromkeys(VARIABLES, Derivatives(*[one] * 6)), flow.generic_wall)
+    equations = navier_stokes(generic, flow.gas, flow.reynolds, variables, spanwise)
+    slots = {(name, variable, by.count("y")) for name in equations for variable, by in equations[name].slopes}
+    return {slot: index for index, slot in enumerate(sorted(slots))}
 
 
 shared_mesh = lru_cache(maxsize=96)(Mesh)

@@ -18,6 +18,7 @@ from owns_hpc.planning.kinds.tables import stored_lines
 from owns_hpc.results.parts import Parts
 from owns_hpc.results.sweep import place_at, shifted_transition
 from owns_hpc.results.transition import Side
+from owns_hpc.studies.envelopes.curves import is_within
 from owns_hpc.studies.envelopes.transition import study_side
 
 # Of the chord. A section's transition point may lie this far from the one that shaped its pressures.
@@ -111,7 +112,7 @@ def _with_bubble(side: Side, coupled: bool) -> Side:
     x, laminar_end = ruler.per_s * ruler.stored["x"], point or last
     data_end = AT_THE_END * ruler.per_s * ruler.stored["edge_s"][-1]
     separation, reattachment, onset = ruler["separation"], ruler["reattachment"], ruler["onset"]
-    separates, reversal = 0 < separation < laminar_end, ruler.stored["reversal"][x <= laminar_end]
+    separates, reversal = 0 < separation < laminar_end, ruler.stored["reversal"][is_within(x, 0, laminar_end)]
     # The turbulent part keeps its length, though the study's point is not quite the onset that it was computed for.
     shift = point - onset if point and onset else 0.0
     reattachment += shift * (reattachment >= onset)

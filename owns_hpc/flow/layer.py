@@ -93,6 +93,8 @@ class Surface:
     @cached_property
     def _removed(self) -> Callable[[float], RealArray]:
         """The mass that suction has taken by some x."""
+        if not self.suction.any():
+            return lambda x: np.zeros(())
         flux = self.suction * (1 if self.radius is None else self.radius(self.velocity.table["s"]))
         sucked, start = self.along(flux).antiderivative(), self.velocity.start
         ahead = start * flux[0] - sucked(start)

@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 from mpi4py import MPI
@@ -10,7 +9,7 @@ from mpi4py import MPI
 from owns_hpc.arrays import ComplexArray
 from owns_hpc.linalg.sharing.ranks import on_root, shared_map
 from owns_hpc.methods.placement import Placement, Placer
-from owns_hpc.modes.trapped import trapped_modes
+from owns_hpc.modes.trapped import LOWEST_TRAPPING_MACH, trapped_modes
 from owns_hpc.planning.plan import Plan
 from owns_hpc.planning.stations import backward_weights
 from owns_hpc.rational.automatic import sample_count
@@ -59,6 +58,9 @@ class StationSpectra:
         self._plan = plan
         samples = 2 + int(_FROZEN_SAMPLES * np.log(plan.x[-1] / plan.x[0])) if plan.frozen_filter else _TRAPPED_SAMPLES
         self._sampled = np.geomspace(plan.x[0], plan.x[-1], samples if len(plan.x) > 2 else 2)
+        if comm.size == 1:  # they are assembled much faster together
+            trapping = [x for x in self._sampled.tolist() if plan.system.flow.edge(x).mach >= LOWEST_TRAPPING_MACH]
+            plan.reference.search.mesh.profiles(trapping, parallel=True)
         self._trapped = shared_map(
             comm, lambda x: trapped_modes(plan.reference.search, x, complex(plan.track.alpha(x))), list(self._sampled)
         )
@@ -106,27 +108,29 @@ class FilterSchedule:
             self._designs = on_root(comm, lambda: [self._design(placer, index) for index in middles])
         else:
             self._designs = shared_map(comm, lambda index: self._design(placer, index), middles)
-        # A study of inputs marches the same stations many times, both ways.
-        self.at = cache(self._at) if plan.inputs else self._at
+        self._moved: dict[tuple[int, complex], tuple[Parameters, Filter]] = {}
 
     def design(self, index: int) -> StretchFilter:
         return self._designs[max(bisect_right(self._start_list, index) - 1, 0)]
 
-    def _at(self, index: int, shift: complex) -> tuple[Parameters, Filter]:
+    def at(self, index: int, shift: complex) -> tuple[Parameters, Filter]:
         """The stretch's filter, with the parameters that sat on the mode and on the step moved along."""
         design = self.design(index)
         old = design.placement.parameters
         if self._plan.frozen_filter:
             return old, design.projector
+        if (index, shift) in self._moved:
+            return self._moved[index, shift]
         parameters = Parameters(
             np.where(old.retention == design.mode, self._plan.mode[index], old.retention),
             np.where(old.removal == design.shift, shift, old.removal),
             old.balance,
         )
         poles = find_poles(parameters, design.poles)
-        return parameters, replace(design.placement, parameters=parameters).filter(
-            poles, self._plan.case.projector.weights
-        )
+        projector = replace(design.placement, parameters=parameters).filter(poles, self._plan.case.projector.weights)
+        if self._plan.inputs:  # a study of inputs marches the same stations many times, both ways
+            self._moved[index, shift] = parameters, projector
+        return parameters, projector
 
     def _design(self, placer: Placer, index: int) -> StretchFilter:
         spectrum, stepping = self.spectra.spectrum(index), self.spectra.stepping(index)

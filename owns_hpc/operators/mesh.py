@@ -76,6 +76,10 @@ class Mesh:
             _kept_points -= _kept.popitem(last=False)[0][0].grid.ny
         return wanted
 
+    def holds(self, x: float, parallel: bool = False) -> bool:
+        """Whether a station is assembled already."""
+        return (self, x, parallel) in _kept
+
     def sample(self, x: float, parallel: bool = False) -> Profile:
         """The base flow alone."""
         profile = self.flow.profile(x, self.grid.points)

@@ -121,7 +121,7 @@ def with_implicit_step(projector: Filter, shift: complex, cancelled: bool = Fals
     weights = projector.weights / (1j * (projector.poles - shift))
     if cancelled:
         return projector.poles, weights
-    return np.append(projector.poles, shift), np.append(weights, projector.constant - weights.sum())
+    return np.concatenate([projector.poles, [shift]]), np.concatenate([weights, [projector.constant - weights.sum()]])
 
 
 def rejected_response(projector: Filter, wavenumber: complex) -> ComplexArray:

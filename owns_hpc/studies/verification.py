@@ -18,9 +18,11 @@ from owns_hpc.results.parts import Parts
 from owns_hpc.studies.simulation import Controls, StudyStopped, simulate
 
 VERIFIED_CURVES = ("u_max", "p_wall", "n_factor")
+_REFINED = ("order", "nx", "ny", "y_max", "nz")
 # Halving a second-order step shows 3/4 of its error. The rest of the factor allows for slower convergence.
 _SAFETY = 2.0
 _REFINEMENT = 1.5  # of the order and of ny. At fourth order, that removes four fifths of the grid's error
+_SPAN_REFINEMENT = 1.25  # of nz, on planes. Its error falls exponentially, and the work goes as its cube
 _MORE_POLES = 4  # are added too, so that a very low order changes enough to show its error
 _FEWEST_STATIONS = 200  # before doubling, of the one-way march that stands in for a finer PSE
 _MOST_MISPLACEMENT = 3  # bounds the factor on ny that makes up for a poor y_half
@@ -77,11 +79,11 @@ def with_error_bars(
         finer, controls = changed(source, values | {"output.field_stride": 0}), Controls(notify=lambda notice: None)
         return marches.run(finer, controls) if marches else simulate(finer, comm, controls)
 
-    open_grid = dict.fromkeys(["grid.ny", "grid.y_half", "grid.y_max", "march.nx", "march.spacing"])
+    open_grid = dict.fromkeys(["grid.ny", "grid.y_half", "grid.y_max", "grid.nz", "march.nx", "march.spacing"])
     defaults = changed(case, open_grid | {"projector.order": "auto"})
     sound = result if defaults == case else run(defaults, {})
     bars, warnings, last = dict.fromkeys(VERIFIED_CURVES, 0.0), list(result.warnings), result
-    for name in ("order", "nx", "ny", "y_max"):
+    for name in _REFINED:
         values = _refinement(name, last, sound)
         if not values:
             continue
@@ -99,7 +101,7 @@ def with_error_bars(
         )
         last = finer
     if (relative := bars["u_max"] / result.peak()[0]) > 2 * _SAFETY * case.march.tolerance:
-        worst = max(("order", "nx", "ny", "y_max"), key=lambda name: bars.get(f"u_max_from_{name}", 0))
+        worst = max(_REFINED, key=lambda name: bars.get(f"u_max_from_{name}", 0))
         text = f"the peak at R_delta = {result.peak()[1]:.0f} is uncertain by {relative:.1%}. Raise {worst} first."
         warnings.append(warning("wide-error-bar", text))
     return replace(result, error_bars=bars, warnings=tuple(warnings))
@@ -125,6 +127,8 @@ def _refinement(name: str, last: Result, sound: Result) -> dict[str, Any]:
                 "march.spacing": "graded",
             }
         return {"march.nx": 2 * max(len(last.x), len(sound.x)) - 1}
+    if name == "nz":
+        return {"grid.nz": 2 * int(_SPAN_REFINEMENT * max(grid.nz or 0, good.nz or 0) / 2 + 1)} if (grid.nz or 0) > 1 else {}
     if name == "ny":
         # Points are spread about y_half, so one that is far from the layer's own needs more of them.
         misplacement = max(grid.y_half / good.y_half, good.y_half / grid.y_half)

@@ -8,7 +8,7 @@ import owns_hpc
 from drivers.commands import command_line, measure
 
 study = Study(__doc__)
-CASE = {"march.r_start": 850, "march.r_end": 1000, "march.spacing": "graded", "disturbance.alpha": "0.18-0.006j"}
+CASE = {"march.r_start": 1100, "march.r_end": 1270, "march.spacing": "graded", "disturbance.alpha": "0.235-0.005j"}
 CASE |= {"grid.y_half": 6, "grid.y_max": 100, "output.field_stride": 0}
 PLANE = study.size({"grid.ny": 60, "grid.nz": 30, "march.nx": 40}, {"grid.ny": 25, "grid.nz": 10, "march.nx": 8})
 PLAIN, KEPT, BAND = {"projector.factors": "fresh"}, {}, {"projector.solver": "band"}
@@ -53,7 +53,7 @@ for row in rows:
     row["of the march alone"] = rows[0]["march seconds"] / row["march seconds"]
 study.table(rows)
 
-short = {"march.r_end": 870, "march.nx": study.size(7, 4), "projector.order": 7}
+short = {"march.r_end": 1125, "march.nx": study.size(7, 4), "projector.order": 7}
 small = study.size({"grid.ny": 40, "grid.nz": 12}, {"grid.ny": 21, "grid.nz": 8})
 large = study.size({"grid.ny": 100, "grid.nz": 48}, {"grid.ny": 31, "grid.nz": 10})
 (few, _), (many, result) = (run(name, short | grid) for name, grid in {"small": small, "ten times the points": large}.items())

@@ -16,8 +16,8 @@ from owns_hpc.operators.system import System
 _GAUSSIAN_REACH = 4.5  # standard deviations
 _LINEAR_ROUGHNESS = 25.0  # U(h) h / nu at the wall, and below, h over the layer's thickness
 _LINEAR_HEIGHT = 0.1
-# Against the two-way solve, a nonlinear wake erred by 0.6 times this measure, both at Mach 0.3 and at Mach 3.5.
-_STRONGEST_INTERACTION = 0.16
+# Against the two-way solve, a nonlinear wake erred by 0.6 to 2 times this measure, at Mach 0.3 and at Mach 3.5.
+_STRONGEST_INTERACTION = 0.08
 _TRANSONIC = 0.5  # the least sqrt|M^2 - 1| in the estimate of an induced pressure, which is singular at Mach 1
 _SPARE_WIDTHS = 3  # a Gaussian must lie this many standard deviations inside the march, where it is down to 1%
 _UNIFORM_STREAM = 1e-3  # the relative change in the edge's state within which a plane wave still solves its equations

@@ -31,7 +31,7 @@ class FieldFile:
         if self._declared > LARGEST_INPUT_ARRAY:
             raise InputError(
                 f"{self.path} declares {self._declared:.3g} values or more; the limit is {LARGEST_INPUT_ARRAY:.3g}. "
-                "Cut out one plane, near the wall. If the field is not that large, the file is damaged."
+                "Crop it to the wall, or cut out one plane. If the field is not that large, the file is damaged."
             )
 
     def say(self, remark: str) -> None:

@@ -33,7 +33,9 @@ class SpanwiseBlock:
 
 
 def is_volume(block: Arrays) -> bool:
-    return "cells" not in block and all(np.ndim(block.get(axis)) == 3 for axis in "xyz") and min(block["x"].shape) > 2
+    return (
+        "cells" not in block and all(np.ndim(block.get(axis, 0)) == 3 for axis in "xyz") and min(block["x"].shape) > 2
+    )
 
 
 def spanwise_block(block: Arrays, is_round: bool) -> SpanwiseBlock:
@@ -54,7 +56,7 @@ def spanwise_block(block: Arrays, is_round: bool) -> SpanwiseBlock:
     axis = _spanwise_index(points, values, is_round)
     points = np.moveaxis(points, axis, 2)
     values = {name: np.moveaxis(own, axis, 2).astype(float) for name, own in values.items()}
-    iblank = np.moveaxis(block["iblank"], axis, 2).all(axis=2) if np.ndim(block.get("iblank")) == 3 else None
+    iblank = np.moveaxis(block["iblank"], axis, 2).all(axis=2) if np.ndim(block.get("iblank", 0)) == 3 else None
     if is_round:
         radial, axes = points[..., 1] + 1j * points[..., 2], None
         x, y, offsets, middle = (

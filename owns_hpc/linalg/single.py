@@ -31,7 +31,8 @@ class TileFactors:
     def __init__(self, pattern: Pattern, pencil: Pencil, shift: complex) -> None:
         self._pattern, self._pencil, self._shift, sizes = pattern, pencil, shift, pattern.shape[:2]
         self._problem = (sizes[0], sizes[1], pencil, shift, np.empty(_tiles.bytes_needed(*sizes) // 8))
-        self._check, self.pivoted = _CHECK, None
+        self._check = _CHECK
+        self.pivoted: BandedLU | None = None
         _tiles.factorise(*self._problem)
 
     def solve(self, rhs: ComplexArray) -> ComplexArray:

@@ -170,6 +170,14 @@ class Mesh:
         return rows.reshape(ny, block, -1)
 
 
+def forget_other_flows(flow: BaseFlow) -> None:
+    """Free the stations of earlier studies, which would otherwise stay until they were crowded out."""
+    global _kept_points
+    for key in [key for key in _kept if key[0].flow is not flow]:
+        _kept_points -= key[0].grid.ny
+        del _kept[key]
+
+
 @lru_cache(maxsize=16)
 def _slots(flow: BaseFlow, variables: tuple[str, ...], spanwise: bool) -> dict[Slot, int]:
     """They are found from a profile in which nothing vanishes."""

@@ -121,7 +121,9 @@ def write_example(folder, path):
     with h5py.File(path, "w") as file:
         file.update(x=x, y=y, z=z, T=1.0)
         for name in "uvw":
-            file.create_dataset(name, data=np.array([plane[name] for plane in planes], "f4"), compression=9, shuffle=True)
+            file.create_dataset(
+                name, data=np.array([plane[name] for plane in planes], "f4"), compression=9, shuffle=True
+            )
         file.attrs.update(units="scaled", reynolds=700.0)
 
 

@@ -23,7 +23,10 @@ def arrays(points=32, offset=0.0, growth=0.0, strength=0.6):
     """A Mach 3 plate whose profiles are stretched in height by exp(a cos 0.3 (z - offset)), where a may grow along x."""
     x, y = np.linspace(950, 1300, 8), 60 * np.linspace(0, 1, 150) ** 1.5
     z = 2 * np.pi / WAVENUMBER * np.arange(points) / points
-    heights = y[:, None] / np.exp(np.multiply.outer(strength + growth * (x - 1000), np.cos(WAVENUMBER * (z - offset))))[:, None]
+    heights = (
+        y[:, None]
+        / np.exp(np.multiply.outer(strength + growth * (x - 1000), np.cos(WAVENUMBER * (z - offset))))[:, None]
+    )
     profile = _plate().profile(1000.0, heights.ravel())
     u, temperature = (profile[name].reshape(heights.shape) for name in "uT")
     return {"x": x, "y": y, "z": z, "u": u, "v": 0 * u, "T": temperature}

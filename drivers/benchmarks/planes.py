@@ -56,7 +56,9 @@ study.table(rows)
 short = {"march.r_end": 1125, "march.nx": study.size(7, 4), "projector.order": 7}
 small = study.size({"grid.ny": 40, "grid.nz": 12}, {"grid.ny": 21, "grid.nz": 8})
 large = study.size({"grid.ny": 100, "grid.nz": 48}, {"grid.ny": 31, "grid.nz": 10})
-(few, _), (many, result) = (run(name, short | grid) for name, grid in {"small": small, "ten times the points": large}.items())
+(few, _), (many, result) = (
+    run(name, short | grid) for name, grid in {"small": small, "ten times the points": large}.items()
+)
 paired = run("the same, in one team", short | large | {"projector.ranks_per_pole": 2}, 2)[0]
 study.table([few, many, paired], "growth")
 gain = many["march seconds"] / paired["march seconds"]

@@ -44,10 +44,19 @@ def waves(flow, settings, key, values, symmetries):
         _, value, symmetry = item
         result = march(flow(study.folder), ROUGH, COARSE, settings, {key: value, "disturbance.symmetry": symmetry})
         top = int(result.n_factor.argmax())
-        omega = result.x[0] * result.case.disturbance.f if key.endswith(".f") else 2 * np.pi * value * result.length / result.velocity
+        omega = (
+            result.x[0] * result.case.disturbance.f
+            if key.endswith(".f")
+            else 2 * np.pi * value * result.length / result.velocity
+        )
         row = {key.partition(".")[2]: value, "symmetry": symmetry, "N": float(result.n_factor.max())}
         row |= {"at metres": float(result.x_metres[top]), "omega / alpha": float(omega / result.alpha[top].real)}
-        row |= {"ny": result.case.grid.ny, "nz": result.case.grid.nz, "nx": len(result.x), "poles": int(result.order.max())}
+        row |= {
+            "ny": result.case.grid.ny,
+            "nz": result.case.grid.nz,
+            "nx": len(result.x),
+            "poles": int(result.order.max()),
+        }
         return row | {"status": result.status, "warnings": " ".join(text.code for text in result.warnings)}
 
     items = [(flow.__name__, value, symmetry) for symmetry in symmetries for value in study.size(values, values[:1])]

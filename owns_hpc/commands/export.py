@@ -18,7 +18,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = shared.new_parser("export", __doc__)
     parser.add_argument("file", type=Path, metavar="FILE.h5")
     shared.add_output(parser, "a name that ends in .csv or .vtk", required=True)
-    parser.add_argument("--curves", action="store_true", help="of an optimal inlet: its curves, in place of its input")
     return launch(parser, _export, argv)
 
 
@@ -43,10 +42,7 @@ def _export(arguments: Namespace, console: Console) -> int:
 
     def work() -> None:
         require_writable(path, arguments.overwrite)
-        if suffix == ".vtk":
-            content = exports.field_vtk(read_result_file(source))
-        else:
-            content = as_csv(source, layer, arguments.curves)
+        content = exports.field_vtk(read_result_file(source)) if suffix == ".vtk" else as_csv(source, layer)
         write_atomically(path, content, arguments.overwrite)
 
     on_root(console.comm, work)

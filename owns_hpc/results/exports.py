@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from owns_hpc.arrays import RealArray
 from owns_hpc.case.settings import Case
@@ -18,6 +19,7 @@ from owns_hpc.results.studies import GainMap, Neutral, Optimal, StudyResult, arr
 from owns_hpc.results.sweep import Sweep, envelope_and_leaders, growing_families
 from owns_hpc.results.transition import Transition
 
+_FEWEST_HEIGHTS = 41  # of an exported input. They hold its gain to a few parts in ten thousand
 _POINTS_A_RADIAN, _MOST_PLANES = 1.3, 500  # along x, in the field of a march on planes: enough to show the wave
 
 # The layer's thicknesses and edge state, from a case and its stations' x and R_delta. A result does not hold them.
@@ -111,6 +113,10 @@ def neutral_csv(found: Neutral) -> bytes:
 
 
 def curves_csv(record: StudyResult) -> bytes:
+    return columns_csv(_curve_columns(record))
+
+
+def _curve_columns(record: StudyResult) -> dict[str, Any]:
     """One row a station. A complex curve has two columns, and a curve for each rank has a number."""
     columns: dict[str, Any] = {}
     for name, (values, dimensions, *_) in arrays_of(record).items():
@@ -118,18 +124,24 @@ def curves_csv(record: StudyResult) -> bytes:
             label = f"{name}_{number}" if len(dimensions) > 1 else name
             parts = {f"{label}_real": curve.real, f"{label}_imag": curve.imag}
             columns |= parts if np.iscomplexobj(curve) else {label: curve}
-    return columns_csv(columns)
+    return columns
 
 
 def optimal_csv(found: Optimal) -> bytes:
-    """The leading input, as `disturbance.profile` reads it. A forcing is no inlet, so of that the curves are given."""
-    if found.case.optimal.input != "inlet":
-        return curves_csv(found)
-    if found.field_x[0] != found.x[0]:
-        raise InputError(
-            "the result does not hold its input. Run `owns optimal` with output.field_stride above 0, or add --curves."
-        )
-    return columns_csv(inlet_table(found.y, found.input[0, 0]))
+    """Its curves, and beside those of an inlet, the leading input as `disturbance.profile` reads it.
+
+    Programs read the curves from this file too, so the input is put on as many heights as there are stations.
+    If those are too few, the last station is repeated.
+    """
+    columns = _curve_columns(found)
+    if found.case.optimal.input == "inlet" and len(found.field_x) and found.field_x[0] == found.x[0]:
+        rows = max(len(found.x), _FEWEST_HEIGHTS)
+        columns = {name: np.pad(curve, (0, rows - len(curve)), "edge") for name, curve in columns.items()}
+        index, places = np.arange(len(found.y)), np.linspace(0, len(found.y) - 1, rows)
+        heights = 1 / np.interp(places, index, 1 / (found.y + np.median(found.y))) - np.median(found.y)
+        heights[[0, -1]] = found.y[[0, -1]]
+        columns |= inlet_table(heights, make_interp_spline(found.y, found.input[0, 0], 3)(heights))
+    return columns_csv(columns)
 
 
 def gains_csv(found: GainMap) -> bytes:

@@ -43,9 +43,6 @@ def read_any(path: Path) -> Any:
     return _kind(path).read(path)
 
 
-def as_csv(path: Path, layer: exports.LayerColumns = exports.no_layer, curves: bool = False) -> bytes:
-    """`curves` asks for those of an optimal result, in place of its input."""
+def as_csv(path: Path, layer: exports.LayerColumns = exports.no_layer) -> bytes:
     kind = _kind(path)
-    if curves and kind is _KINDS["optimal"]:
-        return exports.curves_csv(kind.read(path))
     return kind.csv(kind.read(path), *[layer] * kind.has_layer)

@@ -128,7 +128,11 @@ def _refinement(name: str, last: Result, sound: Result) -> dict[str, Any]:
             }
         return {"march.nx": 2 * max(len(last.x), len(sound.x)) - 1}
     if name == "nz":
-        return {"grid.nz": 2 * int(_SPAN_REFINEMENT * max(grid.nz or 0, good.nz or 0) / 2 + 1)} if (grid.nz or 0) > 1 else {}
+        return (
+            {"grid.nz": 2 * int(_SPAN_REFINEMENT * max(grid.nz or 0, good.nz or 0) / 2 + 1)}
+            if (grid.nz or 0) > 1
+            else {}
+        )
     if name == "ny":
         # Points are spread about y_half, so one that is far from the layer's own needs more of them.
         misplacement = max(grid.y_half / good.y_half, good.y_half / grid.y_half)

@@ -37,7 +37,9 @@ def test_the_flow_is_the_same_however_it_was_saved(tmp_path_factory, offset, poi
         fields |= {name: fields[name].T for name in "uvT"}
     scaled = scaled_flow(write(tmp_path_factory.mktemp("saved") / "flow.h5", fields))
     z, y = np.linspace(0, 20, 7), np.linspace(0, 20, 9)
-    exact = flow_of({"flow": {"mach": 3, "temperature": 200}, "disturbance": {"f": 1e-4}, "march": {"r_start": 1000, "r_end": 1001}})
+    exact = flow_of(
+        {"flow": {"mach": 3, "temperature": 200}, "disturbance": {"f": 1e-4}, "march": {"r_start": 1000, "r_end": 1001}}
+    )
     stretched = y[:, None] / np.exp(0.6 * np.cos(WAVENUMBER * (z - offset - origin)))
     np.testing.assert_allclose(u_at(scaled, z), exact.profile(1000.0, stretched.ravel())["u"].reshape(9, 7), atol=2e-3)
     assert scaled.streaks.symmetric and scaled.streaks.beta == pytest.approx(WAVENUMBER)
@@ -50,7 +52,10 @@ def test_planes_that_are_written_out_read_back(tmp_path, units):
     case["flow"]["unit_reynolds"] = 5e6
     owns_hpc.load_case(case)
     (tmp_path / "case.toml").write_text(
-        "".join(f"[{section}]\n" + "".join(f"{key} = {value!r}\n" for key, value in keys.items()) for section, keys in case.items())
+        "".join(
+            f"[{section}]\n" + "".join(f"{key} = {value!r}\n" for key, value in keys.items())
+            for section, keys in case.items()
+        )
     )
     owns("prepare", tmp_path / "case.toml", "--profiles", units, "-o", tmp_path / "again.h5")
     again = case | {"flow": case["flow"] | {"file": str(tmp_path / "again.h5")}}
@@ -58,7 +63,9 @@ def test_planes_that_are_written_out_read_back(tmp_path, units):
     np.testing.assert_allclose(u_at(scaled_flow(again), z, 1200.0), u_at(scaled_flow(case), z, 1200.0), atol=2e-5)
 
 
-@pytest.mark.parametrize(("z", "said"), [(2 * np.pi / 90, "radians"), (4.0, "degrees"), (2 * np.pi * 300 / 90, "length")])
+@pytest.mark.parametrize(
+    ("z", "said"), [(2 * np.pi / 90, "radians"), (4.0, "degrees"), (2 * np.pi * 300 / 90, "length")]
+)
 def test_z_on_a_body_of_revolution_is_told_by_its_period(tmp_path, z, said):
     case = write(tmp_path / "flow.h5", arrays() | {"z": arrays()["z"] / PERIOD * z, "radius": np.full(8, 300.0)})
     case["flow"]["axisymmetric"] = True
@@ -102,7 +109,11 @@ def test_a_study_that_would_see_only_the_mean_flow_is_refused(tmp_path, run):
     ("fields", "words"),
     [
         (arrays(points=8), "shear is not resolved"),
-        ({name: array[:, :55] if array.ndim == 3 else array for name, array in arrays().items()} | {"y": arrays()["y"][:55]}, "taller"),
+        (
+            {name: array[:, :55] if array.ndim == 3 else array for name, array in arrays().items()}
+            | {"y": arrays()["y"][:55]},
+            "taller",
+        ),
     ],
 )
 def test_doubtful_streaks_are_warned_of(tmp_path, fields, words):

@@ -23,11 +23,15 @@ def marched(case):
     return march(case, COARSE)
 
 
-@pytest.mark.parametrize("settings", [{}, {"projector.solver": "mumps"}, {"march.method": "lhns", "projector.solver": "mumps"}])
+@pytest.mark.parametrize(
+    "settings", [{}, {"projector.solver": "mumps"}, {"march.method": "lhns", "projector.solver": "mumps"}]
+)
 def test_a_flow_that_is_uniform_along_z_gives_the_march_of_a_line(folder, settings):
     owns("prepare", "case.toml", "--profiles", "scaled", "-o", "line.h5")
     with h5py.File("line.h5") as line, h5py.File("planes.h5", "w") as planes:
-        planes.update({name: np.repeat(line[name][()][..., None], 4, 2) if name in "uvwTp" else line[name][()] for name in line})
+        planes.update(
+            {name: np.repeat(line[name][()][..., None], 4, 2) if name in "uvwTp" else line[name][()] for name in line}
+        )
         planes["z"] = np.arange(4.0)
         planes.attrs.update(line.attrs)
     settings = settings | {"disturbance.b": 1.3e-4, "grid.ny": 31, "march.nx": 10}
@@ -72,11 +76,17 @@ def test_a_wave_on_a_marched_streak_is_that_of_the_nonlinear_march(folder):
     source["march"] |= {"nx": 40, "spacing": "even"}
     source["nonlinear"] = {"harmonics": [0, 3], "waves": [[0, 1, 0.004]]}
     march(source).save("streak.h5")
-    both = march(source, {"nonlinear.harmonics": [1, 3], "nonlinear.waves": [[0, 1, 0.004], [1, 0, 1e-7]]}, disturbance_f=8e-5)
+    both = march(
+        source, {"nonlinear.harmonics": [1, 3], "nonlinear.waves": [[0, 1, 0.004], [1, 0, 1e-7]]}, disturbance_f=8e-5
+    )
     waves = both.harmonic_field[both.harmonic_m == 1]
     header = ",".join(["y", *(f"{name}_{part}" for name in "uvwtp" for part in ("re", "im"))])
     np.savetxt("inlet.csv", np.column_stack([both.y, waves[0, 0].copy().view(float)]), delimiter=",", header=header)
-    on_planes = {"flow": {"kind": "planes", "file": "streak.h5"}, "grid": source["grid"] | {"nz": 7}, "march": source["march"]}
+    on_planes = {
+        "flow": {"kind": "planes", "file": "streak.h5"},
+        "grid": source["grid"] | {"nz": 7},
+        "march": source["march"],
+    }
     plane = march(on_planes, disturbance_f=8e-5, disturbance_profile="inlet.csv")
     across = np.cos(np.outer(np.arange(4), plane.beta * plane.z)) * np.array([1, 2, 2, 2])[:, None]
     u = np.einsum("ny,nz->yz", waves[:, -1, :, 0], across) / 1e-7
@@ -111,7 +121,10 @@ def test_a_result_is_saved_drawn_and_exported(folder, marched):
 
 
 def test_a_stopped_march_goes_on_to_the_same_answer(folder, case, marched):
-    lines = (f"[{section}]\n" + "".join(f"{key} = {value!r}\n" for key, value in keys.items()) for section, keys in case.items())
+    lines = (
+        f"[{section}]\n" + "".join(f"{key} = {value!r}\n" for key, value in keys.items())
+        for section, keys in case.items()
+    )
     (folder / "planes.toml").write_text("".join(lines))
     command = ["march", "planes.toml", "--solver", "band", "--restart"]
     command += [f"--set={key}={str(value).strip('()')}" for key, value in COARSE.items()]
@@ -123,7 +136,11 @@ def test_a_stopped_march_goes_on_to_the_same_answer(folder, case, marched):
 @pytest.mark.mpi(min_size=4)
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"projector.solver": "mumps", "projector.ranks_per_pole": 3}, STRIP | {"projector.solver": "mumps", "projector.ranks_per_pole": 2}],
+    [
+        {},
+        {"projector.solver": "mumps", "projector.ranks_per_pole": 3},
+        STRIP | {"projector.solver": "mumps", "projector.ranks_per_pole": 2},
+    ],
     ids=["poles", "uneven teams", "forced pairs"],
 )
 def test_four_ranks_give_the_answer_of_one(tmp_path, settings):

@@ -88,7 +88,9 @@ class Streaks:
         parts |= {"xz": across * parts["x"], "yz": across * parts["y"]}
         waves, fields = 2 * np.exp(np.outer(across, zeta)), dict[str, Any]()
         stacked = np.array([parts[by] for by in PlaneDerivatives._fields])
-        wholes = (stacked.view(float) @ np.stack([waves.real, -waves.imag], axis=1).reshape(-1, len(zeta)))  # (derivative, variable, height, zeta)
+        wholes = stacked.view(float) @ np.stack([waves.real, -waves.imag], axis=1).reshape(
+            -1, len(zeta)
+        )  # (derivative, variable, height, zeta)
         for name, whole in zip(VARIABLES, wholes.swapaxes(0, 1), strict=True):
             for own, steady in zip(whole, mean.fields[name], strict=False):
                 own += np.reshape(steady, (-1, 1))

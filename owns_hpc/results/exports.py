@@ -19,7 +19,7 @@ from owns_hpc.results.studies import GainMap, Neutral, Optimal, StudyResult, arr
 from owns_hpc.results.sweep import Sweep, envelope_and_leaders, growing_families
 from owns_hpc.results.transition import Transition
 
-_FEWEST_HEIGHTS = 41  # of an exported input. They hold its gain to a few parts in ten thousand
+_FEWEST_HEIGHTS = 41  # of an exported input. They hold its gain to far better than a march's tolerance
 _POINTS_A_RADIAN, _MOST_PLANES = 1.3, 500  # along x, in the field of a march on planes: enough to show the wave
 
 # The layer's thicknesses and edge state, from a case and its stations' x and R_delta. A result does not hold them.

@@ -24,13 +24,14 @@ class MumpsFactors(PlaneFactors):
     def __init__(self, members: MPI.Intracomm) -> None:
         self._members, self._structure = members, object()
         self._slots: dict[int, Factorisation] = {}
+        self._outdated: set[int] = set()  # slots whose analysis is of another pattern. Their factors still serve
         self._matrices: list[Any] = []  # their combination, and then those loaded
 
     def load(self, matrices: PlaneMatrices, symbols: Symbols) -> None:
-        structure = matrices.system, len(symbols), matrices.structure
+        structure = matrices.system, len(symbols), matrices.names
         if self._members.allreduce(structure != self._structure, MPI.LOR):
-            self.close()
-            self._structure = structure
+            self._destroy_matrices()
+            self._structure, self._outdated = structure, set(self._slots)
             self._lay_out(matrices, len(symbols))
         for matrix, formed in zip(self._matrices[1:], matrices.form(symbols), strict=True):
             self._rows.refill(matrix, formed.ravel()[self._position])
@@ -51,6 +52,9 @@ class MumpsFactors(PlaneFactors):
         combined.scale(weights[0])
         for weight, other in zip(weights[1:], others, strict=True):
             combined.axpy(weight, other, same)
+        if slot in self._outdated:
+            self._outdated.remove(slot)
+            self._slots.pop(slot).close()
         if slot not in self._slots:
             controls = _TEAM_CONTROLS if self._members.size > 1 else TUNED_CONTROLS
             self._slots[slot] = Factorisation(combined, controls, "owns_pole_")
@@ -62,6 +66,8 @@ class MumpsFactors(PlaneFactors):
     def close(self) -> None:
         for factors in self._slots.values():
             factors.close()
-        for matrix in self._matrices:
-            matrix.destroy()
-        self._slots, self._matrices, self._structure = {}, [], object()
+        self._destroy_matrices()
+
+    def _destroy_matrices(self) -> None:
+        while self._matrices:
+            self._matrices.pop().destroy()

@@ -79,7 +79,7 @@ class PlaneMatrices:
 
     def __init__(self, system: PlaneSystem, terms: PlaneTerms, heights: range | None = None) -> None:
         self.system, self.heights = system, range(system.grid.ny) if heights is None else heights
-        self.x, self._names, held = terms.x, terms.names, slice(self.heights.start, self.heights.stop)
+        self.x, self.names, held = terms.x, terms.names, slice(self.heights.start, self.heights.stop)
         self._values, self._constraints = terms.values[..., held], terms.constraints[held]
 
     def pencil(self, alpha: complex, alpha_slope: complex = 0) -> tuple[Symbols, Symbols]:
@@ -139,7 +139,7 @@ class PlaneMatrices:
     @cached_property
     def _coefficients(self) -> list[tuple[_Nodes, RealArray]]:
         """For the centres and the faces, (point and height, equation, derivative)."""
-        key, found = (self._names, self.heights), []
+        key, found = (self.names, self.heights), []
         if key not in self.system.derived:
             self.system.derived[key] = [_nodes(self.system, *key, equations) for equations in ("uwTp", "v")]
         for nodes in self.system.derived[key]:  # type: ignore[attr-defined]
@@ -156,7 +156,7 @@ class PlaneMatrices:
         for (equation, variable), by_order in self._slots.items():
             blocks = np.empty((heights, len(by_order), len(symbols), count, count), complex)
             for k, terms in enumerate(by_order.values()):
-                derivatives = [self._names[index][2] for index in terms]
+                derivatives = [self.names[index][2] for index in terms]
                 waves = [
                     self._synthesis[variable, by.count("z")][:, None] * symbols[:, _kind(variable, by)]
                     for by in derivatives
@@ -194,16 +194,11 @@ class PlaneMatrices:
         mask = (along_y & (same | self.system.is_coupled)) | (constrained & same)
         return mask.reshape(heights, self.system.block, -1)
 
-    @property
-    def structure(self) -> object:
-        """Equal for two stations whose `mask` is."""
-        return self._names, self._constraints.any(axis=(1, 2)).tobytes()
-
     @cached_property
     def _slots(self) -> dict[tuple[str, str], dict[int, list[int]]]:
         """The terms, by equation and variable, and then by the order of their derivative along y."""
         slots: dict[tuple[str, str], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for index, (equation, variable, derivative) in enumerate(self._names):
+        for index, (equation, variable, derivative) in enumerate(self.names):
             slots[equation, variable][derivative.count("y")].append(index)
         return slots
 

@@ -133,8 +133,8 @@ if not study.quick:
     memory("a sweep of 128 waves, against 16", sweeps)
     flags = ["--solver", "band", "--set", "output.field_stride=0", *OUTPUT]
     marches = [
-        command_line("march", "incompressible", *flags, settings={"march.nx": nx}, ranks=2) for nx in (400, 4000)
+        command_line("march", "incompressible", *flags, settings={"march.nx": nx}, ranks=2) for nx in (200, 2000)
     ]
-    memory("a march of 4000 stations, against 400", marches)
+    memory("a march of 2000 stations, against 200", marches)
 study.table(rows)
 scratch.cleanup()

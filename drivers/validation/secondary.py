@@ -69,13 +69,13 @@ def goertler():
 
 
 def roughness():
-    return waves(streaks.roughness, {}, "disturbance.frequency", (30e3, 15e3, 50e3), ("sinuous", "varicose"))
+    return waves(streaks.roughness, {}, "disturbance.frequency", (50e3, 30e3, 80e3), ("sinuous", "varicose"))
 
 
 def crossflow():
     """The case's Mach number is nominal, so f is converted with the true speed at the inlet, 20.6 m/s along x."""
     settings = {"march.from_metres": 0.25, "march.to_metres": 0.36}
-    return waves(streaks.crossflow, settings, "disturbance.f", (4e-4, 2e-4, 7e-4, 1e-3), (None,))
+    return waves(streaks.crossflow, settings, "disturbance.f", (4e-4, 7e-4, 2e-4), (None,))
 
 
 for part in study.arguments.parts:

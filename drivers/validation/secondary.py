@@ -2,10 +2,13 @@
 
 from drivers.study import Study, march  # isort: skip
 
+from contextlib import suppress
+
 import numpy as np
 
 import owns_hpc
 from drivers import streaks
+from owns_hpc.modes.search import NoModeError
 
 PARTS = ("thresholds", "goertler", "roughness", "crossflow")
 study = Study(__doc__, {"--parts": {"nargs": "+", "choices": PARTS, "default": PARTS}})
@@ -23,8 +26,9 @@ def thresholds():
         case, rates = streaks.blasius(study.folder, amplitude), [-np.inf]
         for omega in study.size((0.14, 0.2, 0.27, 0.36), (0.2,)):
             local = {"disturbance.f": omega / r_delta, "disturbance.symmetry": symmetry, "march.r_start": r_delta}
-            alpha = march(case, ROUGH, COARSE, local, {"march.method": "lst", "march.nx": 1}).alpha[0]
-            rates += [-alpha.imag] * (omega / alpha.real > OUTER_SPEED)
+            with suppress(NoModeError):
+                alpha = march(case, ROUGH, COARSE, local, {"march.method": "lst", "march.nx": 1}).alpha[0]
+                rates += [-alpha.imag] * (omega / alpha.real > OUTER_SPEED)
         size = streaks.streak_amplitude(owns_hpc.read_result(case["flow"]["file"]), r_delta)
         return {"symmetry": symmetry, "R_delta": r_delta, "amplitude": size, "growth": float(max(rates))}
 

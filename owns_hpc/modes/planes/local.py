@@ -9,6 +9,7 @@ import numpy as np
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import SingularShiftError
 from owns_hpc.flow.base import Profile
+from owns_hpc.flow.grid import Grid
 from owns_hpc.linalg.eigen import Mode, ritz_pairs
 from owns_hpc.linalg.planes.lookup import make_factors
 from owns_hpc.linalg.sharing.teams import Teams
@@ -34,6 +35,9 @@ class PlaneProblem:
         flow = system.line.flow
         self.thickness, self.edge, self.beta = flow.thickness(x), flow.edge(x), float(system.line.beta(x))
         self.heights = system.line.heights() / self.thickness
+
+    def on_grid(self, grid: Grid) -> "PlaneProblem":
+        return PlaneProblem(self.system.on_grid(grid, self.system.span.nz), self.x, self._teams)
 
     @cached_property
     def profile(self) -> Profile:

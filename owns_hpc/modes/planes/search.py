@@ -1,6 +1,7 @@
 """The modes of a flow on planes, found with no guess and followed along the surface."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from owns_hpc.operators.planes.system import PlaneSystem
 
 _WAVE_SPEEDS = np.array([0.33, 0.47, 0.65, 0.86])  # over the edge's, at which shifts are placed
 _SLOWEST, _FASTEST = 0.15, 1.1  # the same, between which a mode is taken for one of the layer
+_FASTEST_DAMPED = 0.96  # a faster wave that decays is one of the stream's own
+_CHECK_RATIO = 1.3  # of the points along y, on the grid where a damped mode must be found again
 _SHIFT_DEPTH = 0.07  # over the wavenumber, which puts growing modes nearer than the crowd of damped ones
 _FASTEST_RATE = 0.45  # over the wavenumber. What seems to grow faster is sound that decays upstream
 _CLEARLY_DAMPED = 0.005  # over the wavenumber: a rough eigenvalue that decays faster will not turn out to grow
@@ -137,15 +140,25 @@ def modes_at(problem: PlaneProblem) -> list[Eigenpair]:
         is_damped = start.alpha.imag > _CLEARLY_DAMPED * abs(start.alpha - sideways)
         if len(modes) == _MOST_AT_PROBE or (is_damped and (modes or len(tried) >= _MOST_AT_PROBE + _MOST_DAMPED_TRIED)):
             break
-        if not is_plausible(start.alpha) or not problem.belongs_to_layer(start, _ROUGH_CONTENT):
+        is_of_stream = is_damped and (start.alpha - sideways).real < along / _FASTEST_DAMPED
+        if is_of_stream or not is_plausible(start.alpha) or not problem.belongs_to_layer(start, _ROUGH_CONTENT):
             continue
         if any(_are_alike(problem, start, other) for other in (*tried, *modes)):
             continue
         tried.append(start)
         mode = problem.refine(start)
-        if mode and is_plausible(mode.alpha) and problem.belongs_to_layer(mode):
+        if mode and is_plausible(mode.alpha) and problem.belongs_to_layer(mode) and _is_discrete(problem, mode):
             modes += [mode] * (not any(_are_alike(problem, mode, other) for other in modes))
     return [Eigenpair(problem.x, mode, problem.heights) for mode in modes]
+
+
+def _is_discrete(problem: PlaneProblem, mode: Mode) -> bool:
+    """A grid turns the continuous spectrum into damped eigenvalues, which another grid does not have."""
+    if mode.alpha.imag < 0:
+        return True
+    finer = problem.on_grid(replace(problem.system.grid, ny=int(_CHECK_RATIO * problem.system.grid.ny)))
+    start = Mode(mode.alpha, finer.adopt(mode.vector, problem.heights))
+    return (other := finer.refine(start)) is not None and _are_alike(finer, start, other)
 
 
 def _are_alike(problem: PlaneProblem, one: Mode, other: Mode) -> bool:

@@ -28,7 +28,7 @@ def thresholds():
             local = {"disturbance.f": omega / r_delta, "disturbance.symmetry": symmetry, "march.r_start": r_delta}
             with suppress(NoModeError):
                 alpha = march(case, ROUGH, COARSE, local, {"march.method": "lst", "march.nx": 1}).alpha[0]
-                rates += [-alpha.imag] * (omega / alpha.real > OUTER_SPEED)
+                rates += [-alpha.imag] if omega / alpha.real > OUTER_SPEED else []
         size = streaks.streak_amplitude(owns_hpc.read_result(case["flow"]["file"]), r_delta)
         return {"symmetry": symmetry, "R_delta": r_delta, "amplitude": size, "growth": float(max(rates))}
 

@@ -64,6 +64,7 @@ class Plan:
     harmonics: "Harmonics | None" = None  # of a nonlinear march, whose leading wave this plan is
     plane: PlaneSystem | None = None  # on planes, the equations. `system` is then that of the mean flow's line
     modes: tuple[PlaneMode, ...] = ()  # on planes, those that were found. The first is the one marched
+    lost_modes: tuple[PlaneMode, ...] = ()  # and those ranked above it that finer grids do not have
 
     @property
     def track(self) -> Track:

@@ -40,6 +40,12 @@ def review_plane(plan: Plan) -> list[Finding]:
                 "N-factor counts only from there. For the whole of it, start further upstream."
             )
             findings.append(Finding("late-inlet", text, serious=False))
+    if growing := [mode.track for mode in plan.lost_modes if mode.strength[1] > 0]:
+        text = (
+            f"a faster mode near alpha = {growing[0].alphas[growing[0].alphas.imag.argmin()]:.4f} was seen on a coarse "
+            "grid and not on finer ones, so it is left out. If it is real, N is too low: raise grid.nz and grid.ny."
+        )
+        findings.append(Finding("mode-lost", text))
     if plan.reference.has_mode and radiates(flow, plan.system.wave, track, while_growing=True):
         text = "the mode radiates sound as it grows. On planes nothing absorbs that, and its echo changes the growth."
         findings.append(Finding("radiating-mode", text))

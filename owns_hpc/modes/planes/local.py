@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import SingularShiftError
 from owns_hpc.flow.base import Profile
-from owns_hpc.flow.grid import Grid
 from owns_hpc.linalg.eigen import Mode, ritz_pairs
 from owns_hpc.linalg.planes.lookup import make_factors
 from owns_hpc.linalg.sharing.teams import Teams
@@ -36,8 +37,9 @@ class PlaneProblem:
         self.thickness, self.edge, self.beta = flow.thickness(x), flow.edge(x), float(system.line.beta(x))
         self.heights = system.line.heights() / self.thickness
 
-    def on_grid(self, grid: Grid) -> "PlaneProblem":
-        return PlaneProblem(self.system.on_grid(grid, self.system.span.nz), self.x, self._teams)
+    def finer(self, ratio: float) -> "PlaneProblem":
+        grid, nz = replace(self.system.grid, ny=int(ratio * self.system.grid.ny)), self.system.span.nz
+        return PlaneProblem(self.system.on_grid(grid, 2 * ceil(ratio * nz / 2)), self.x, self._teams)
 
     @cached_property
     def profile(self) -> Profile:

@@ -1,7 +1,6 @@
 """The modes of a flow on planes, found with no guess and followed along the surface."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from owns_hpc.operators.planes.system import PlaneSystem
 _WAVE_SPEEDS = np.array([0.33, 0.47, 0.65, 0.86])  # over the edge's, at which shifts are placed
 _SLOWEST, _FASTEST = 0.15, 1.1  # the same, between which a mode is taken for one of the layer
 _FASTEST_DAMPED = 0.96  # a faster wave that decays is one of the stream's own
-_CHECK_RATIO = 1.3  # of the points along y, on the grid where a damped mode must be found again
+_CHECK_RATIO = 1.25  # of the points along y and z, on the grid where a damped mode must be found again
 _SHIFT_DEPTH = 0.07  # over the wavenumber, which puts growing modes nearer than the crowd of damped ones
 _FASTEST_RATE = 0.45  # over the wavenumber. What seems to grow faster is sound that decays upstream
 _CLEARLY_DAMPED = 0.005  # over the wavenumber: a rough eigenvalue that decays faster will not turn out to grow
@@ -156,7 +155,7 @@ def _is_discrete(problem: PlaneProblem, mode: Mode) -> bool:
     """A grid turns the continuous spectrum into damped eigenvalues, which another grid does not have."""
     if mode.alpha.imag < 0:
         return True
-    finer = problem.on_grid(replace(problem.system.grid, ny=int(_CHECK_RATIO * problem.system.grid.ny)))
+    finer = problem.finer(_CHECK_RATIO)
     start = Mode(mode.alpha, finer.adopt(mode.vector, problem.heights))
     return (other := finer.refine(start)) is not None and _are_alike(finer, start, other)
 

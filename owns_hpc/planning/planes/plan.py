@@ -1,7 +1,7 @@
 """The plan of a march on cross-planes: its symmetry, mode, grid and stations."""
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from owns_hpc.case.planning_rules import DEFAULT_RULES
 from owns_hpc.case.settings import Case, changed
-from owns_hpc.errors import InputError, NumericalError
+from owns_hpc.errors import InputError
 from owns_hpc.linalg.eigen import Mode
 from owns_hpc.linalg.sharing.teams import Teams
 from owns_hpc.modes.continuation import Track
@@ -24,7 +24,7 @@ from owns_hpc.planning.forcing import make_forcing
 from owns_hpc.planning.plan import FEWEST_MARCHED, Plan, check_curvature, make_plan, plan_stations, with_resolution
 from owns_hpc.planning.planes.inputs import inlet_on_plane, input_symmetry
 from owns_hpc.planning.planes.memory import share_poles
-from owns_hpc.planning.planes.resolution import choose_plane, search_plane, search_points
+from owns_hpc.planning.planes.resolution import choose_plane, lost_mode, search_plane, search_points
 from owns_hpc.planning.reference_mode import ReferenceMode, drifting_mode
 from owns_hpc.planning.resolution import GridErrors, grid_from, grid_without_mode, needs_fading, search_grid
 from owns_hpc.planning.scaled_flow import ScaledFlow
@@ -82,13 +82,24 @@ def make_plane_plan(
     assert scaled.streaks is not None
     if not scaled.streaks.count:
         return _uniform_plan(case, scaled, comm, costs, resumed)
-    (start, end), from_mode = _domain(case, scaled), not (case.forcing.kind or case.disturbance.profile)
-    try:
+    needs_mode = not (case.forcing.kind or case.disturbance.profile) or case.disturbance.alpha is not None
+    with suppress(*[NoModeError] * (not needs_mode)):
         modes = modes or plane_modes(case, scaled, comm, costs)
-    except NoModeError:
-        if from_mode or case.disturbance.alpha is not None:
-            raise
-        modes, begin, (plane, errors, reference) = [], start, _without_mode(case, scaled)
+    modes = modes or []
+    for first in range(len(modes)):
+        with suppress(*[NoModeError] * (first < len(modes) - 1 or not needs_mode)):
+            plan = _plan_of(case, scaled, comm, costs, modes[first:], resumed)
+            return replace(plan, lost_modes=tuple(modes[:first]))
+    return replace(_plan_of(case, scaled, comm, costs, [], resumed), lost_modes=tuple(modes))
+
+
+def _plan_of(
+    case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Costs, modes: list[PlaneMode], resumed: float | None
+) -> Plan:
+    """Raises `NoModeError` if the first of the modes is one that only the search's grid has."""
+    (start, end), from_mode = _domain(case, scaled), not (case.forcing.kind or case.disturbance.profile)
+    if not modes:
+        begin, (plane, errors, reference) = start, _without_mode(case, scaled)
     else:
         with costs.timing("mode search"), teams_for(case, modes[0].search, comm) as teams:
             mode = extended(modes[0], np.array([start, end]), teams)
@@ -251,8 +262,7 @@ def mode_on(plane: PlaneSystem, track: Track, x: float, teams: Teams, tolerance:
 def _inlet_mode(case: Case, plane: PlaneSystem, track: Track, x: float, comm: MPI.Intracomm) -> Mode:
     with teams_for(case, plane, comm) as teams:
         mode, found = teams.map(lambda place: mode_on(plane, track, place, teams, _INLET_TOLERANCE), [x])[0]
-    if not found and track.x[0] <= x:
-        raise NumericalError(
-            f"the inlet mode near alpha = {mode.alpha:.5g} is not found on this grid; raise grid.ny and grid.nz"
-        )
+    # Ahead of its growth a mode may be hard to tell from its neighbours. The search's shape is then start enough.
+    if not found and (mode.alpha.imag < 0 or not track.n_factor()):
+        raise lost_mode(mode.alpha)
     return mode

@@ -14,6 +14,7 @@ from owns_hpc.linalg.sharing.teams import Teams
 from owns_hpc.modes.continuation import Eigenpair, Track
 from owns_hpc.modes.planes.local import PlaneProblem
 from owns_hpc.modes.planes.search import PlaneMode, extended
+from owns_hpc.modes.search import NoModeError
 from owns_hpc.operators.planes.system import PlaneSystem
 from owns_hpc.planning.resolution import GridErrors, grid_from
 
@@ -29,6 +30,7 @@ _MOST_ROUNDS = 4  # along y
 _SAMPLES = 4  # stations at which a grid is judged
 _FEWEST_RADIANS = 40  # a shorter march is judged as if it were so long, so that one eigenvalue is exact too
 _MEASURE_TOLERANCE = 1e-6  # relative, of an eigenvalue
+_LIKE_SHAPE = 0.6  # the modal correlation below which an iteration on another grid has found another mode
 _FAITHFUL = 0.01  # of the wavenumber: a track that is further from the marching grid's mode is followed again
 
 
@@ -60,6 +62,8 @@ def choose_plane(
         span, span_at = gauge.gap((search.grid, nz), (search.grid, finer))
         if given.nz or _NZ_MARGIN * span <= goal or finer > _MOST_NZ:
             break
+        if gauge.is_lost(search.grid, nz) and gauge.is_lost(search.grid, finer):
+            raise lost_mode(complex(judged.alphas[judged.alphas.imag.argmin()]))
         nz = finer
     gap = np.abs(gauge.alphas(search.grid, nz) / judged.alpha(gauge.x) - 1)
     if np.nanmax(gap, initial=0) > _FAITHFUL:
@@ -79,6 +83,8 @@ def choose_plane(
     grid, (fewer, more) = replace(grid, y_max=low.y_max), (grid.ny, int(_NY_RATIO * grid.ny))
     for _ in range(_MOST_ROUNDS):
         between, spacing_at = gauge.gap(*((replace(grid, ny=ny), coarse) for ny in (fewer, more)))
+        if not given.ny and all(gauge.is_lost(replace(grid, ny=ny), coarse) for ny in (fewer, more)):
+            raise lost_mode(complex(judged.alphas[judged.alphas.imag.argmin()]))
         constant = between / (fewer**-4.0 - more**-4.0)
         wanted = given.ny or int(np.clip(_NY_MARGIN * (constant / goal) ** 0.25, grid.ny, _MOST_NY))
         if wanted <= _NY_RATIO * more:
@@ -86,6 +92,13 @@ def choose_plane(
         fewer, more = more, min(wanted, 2 * more)
     errors = GridErrors(constant / wanted**4, spacing_at, height, height_at, _NZ_MARGIN * span, span_at)
     return search.on_grid(replace(grid, ny=wanted), nz), errors, mode
+
+
+def lost_mode(alpha: complex) -> NoModeError:
+    return NoModeError(
+        f"the mode near alpha = {alpha:.5g} is not found again on finer grids, so it was one of the coarse grid's own. "
+        "If you expect a mode here, raise grid.ny and grid.nz, and give it in disturbance.alpha."
+    )
 
 
 def _taller(grid: Grid) -> Grid:
@@ -123,17 +136,21 @@ class _Gauge:
 
     def _refined(self, system: PlaneSystem, start: Eigenpair) -> Eigenpair | None:
         problem = PlaneProblem(system, start.x, self._teams)
-        mode = problem.refine(
-            Mode(start.mode.alpha, problem.adopt(start.mode.vector, start.heights)), _MEASURE_TOLERANCE
-        )
-        return mode and Eigenpair(start.x, mode, problem.heights)
+        shape = problem.adopt(start.mode.vector, start.heights)
+        mode = problem.refine(Mode(start.mode.alpha, shape), _MEASURE_TOLERANCE)
+        is_same = mode is not None and problem.correlation(mode.vector, shape) > _LIKE_SHAPE
+        return Eigenpair(start.x, mode, problem.heights) if mode and is_same else None
+
+    def is_lost(self, grid: Grid, nz: int) -> bool:
+        """Whether the mode is missing from a grid even where it grows most."""
+        return bool(np.isnan(self.alphas(grid, nz)[np.argmin([start.mode.alpha.imag for start in self._starts])]))
 
     def gap(self, one: tuple[Grid, int], other: tuple[Grid, int]) -> tuple[float, float]:
         """The error in log amplitude that the difference between two grids adds up to, and where it is largest."""
         alphas = self.alphas(*one)
         difference = alphas - self.alphas(*other)
         known = ~np.isnan(difference)
-        if not known[np.argmin([start.mode.alpha.imag for start in self._starts])]:  # not even where it grows most
+        if self.is_lost(*one) or self.is_lost(*other):
             return 1.0, float(self.x[(~known).argmax()])
         x, alphas, difference = self.x[known], alphas[known], difference[known]
         unmarched = np.maximum(_FEWEST_RADIANS / np.abs(alphas) - np.ptp(self.x), 0)

@@ -14,7 +14,7 @@ from owns_hpc.case.planning_rules import DEFAULT_RULES, PlanningRules
 from owns_hpc.case.settings import Case, changed, fingerprint
 from owns_hpc.checks import error_monitor
 from owns_hpc.curves import growth_rate, n_factor
-from owns_hpc.errors import InputError, NumericalError
+from owns_hpc.errors import InputError, NumericalError, OwnsError
 from owns_hpc.files.checkpoint import Checkpoints, Snapshot
 from owns_hpc.linalg.sharing.ranks import on_each, on_root
 from owns_hpc.linalg.solver import choose_solver
@@ -90,15 +90,20 @@ def simulate(case: Case, comm: MPI.Intracomm, controls: Controls | None = None) 
     resumed, modes = float(snapshot.x[0]) if snapshot else None, None
     while True:
         refined = changed(case, refinements | {"projector.solver": solver})
-        if controls.planner:
-            plan = controls.planner(refined)
-        elif case.nonlinear.harmonics:
-            plan = make_nonlinear_plan(refined, scaled, comm, costs, rules)
-        elif scaled.streaks:
-            plan = make_plane_plan(refined, scaled, comm, costs, modes, resumed)
-            modes = list(plan.modes)
-        else:
-            plan = make_plan(refined, scaled, comm, costs, rules, resumed=resumed)
+        try:
+            if controls.planner:
+                plan = controls.planner(refined)
+            elif case.nonlinear.harmonics:
+                plan = make_nonlinear_plan(refined, scaled, comm, costs, rules)
+            elif scaled.streaks:
+                plan = make_plane_plan(refined, scaled, comm, costs, modes, resumed)
+                modes = list(plan.modes)
+            else:
+                plan = make_plan(refined, scaled, comm, costs, rules, resumed=resumed)
+        except OwnsError as error:
+            for text in scaled.warnings:  # there will be no result to hold them, and they often name the cause
+                (controls.notify or error.add_note)(text)
+            raise
         if len(plan.lead_in):
             controls.remark(
                 f"the mode dies away for a long way before it grows, so local theory carries it to R_delta = "

@@ -109,6 +109,8 @@ def test_a_study_that_would_see_only_the_mean_flow_is_refused(tmp_path, run):
     ("fields", "words"),
     [
         (arrays(points=8), "shear is not resolved"),
+        (arrays(offset=5.0) | {name: arrays(offset=5.0)[name][..., :29] for name in "uvTz"}, "not one whole period"),
+        (arrays() | {"z": 1000 * arrays()["z"]}, "z has the unit of y"),
         (
             {name: array[:, :55] if array.ndim == 3 else array for name, array in arrays().items()}
             | {"y": arrays()["y"][:55]},
@@ -122,6 +124,16 @@ def test_doubtful_streaks_are_warned_of(tmp_path, fields, words):
     assert not scaled_flow(write(tmp_path / "sound.h5", arrays())).warnings
 
 
-def test_too_few_points_along_z_are_warned_of(tmp_path):
-    result = march(write(tmp_path / "flow.h5", arrays()), COARSE | LOCAL | {"grid.nz": 6, "march.tolerance": 0.005})
+def test_reversed_axes_are_told_apart_when_x_and_z_are_as_long(tmp_path):
+    fields, z = arrays(points=8, growth=1e-3), np.linspace(0, 20, 7)
+    saved = [
+        scaled_flow(write(tmp_path / "flow.h5", fields | {name: turn(fields[name]) for name in "uvT"}))
+        for turn in (np.array, np.transpose)
+    ]
+    np.testing.assert_array_equal(u_at(saved[0], z, 1200.0), u_at(saved[1], z, 1200.0))
+
+
+@pytest.mark.parametrize("nz", [3, 6])
+def test_too_few_points_along_z_are_warned_of(tmp_path, nz):
+    result = march(write(tmp_path / "flow.h5", arrays()), COARSE | LOCAL | {"grid.nz": nz, "march.tolerance": 0.005})
     assert "coarse-span" in [text.code for text in result.warnings]

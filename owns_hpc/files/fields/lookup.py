@@ -17,6 +17,7 @@ from owns_hpc.files.text import require_file
 LARGEST_FIELD = 1e9  # bytes
 _CONVERT = {
     b"#!SZPLT": "Tecplot's SZL format. Save it as .plt, ASCII or CGNS; from SU2, give the .vtu or the restart file",
+    b"PK\x03\x04": "a zip archive, such as NumPy's .npz. Save its arrays with h5py or scipy.io.savemat, or unpack it",
     b"ADF Database": "CGNS in the older ADF format. Convert it with: cgnsconvert -h FILE NEW.cgns",
 }
 _Reader = Callable[[FieldFile], list[Block]]

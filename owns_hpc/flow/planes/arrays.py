@@ -11,7 +11,10 @@ from owns_hpc.flow.profiles import imported_layer
 from owns_hpc.flow.tabulated import Layer
 
 _FIELDS = ("u", "v", "w", "t", "p", "rho")
-_UNEVEN = 1e-3  # of the step along z. Single precision leaves less
+_UNEVEN = 0.02  # of the step along z, by which a point may be off. Numbers that were rounded in a text file leave less
+_LEVEL_SEAM = 1.5  # that of an axis along which nothing changes: it is z rather than one with a trend, and else x
+_KINK = 3  # the fourth difference across the ends, over the largest between them
+_FEWEST_JUDGED = 12  # points along z, for that to mean anything
 _SAME_PLANE = 1e-3  # the gap between the first and the last plane, over that between neighbours
 _WHOLE_NUMBER = 2e-3  # the largest gap from one, of the periods round a body
 _NO_SWEEP = 1e-6  # of the edge speed: the mean of a symmetric flow's w is no larger
@@ -27,6 +30,7 @@ class PlaneData:
     beta: float  # per unit length, or on a body of revolution per radian
     drift: RealArray | None = None  # the slope of the first harmonic's phase, if that is known
     remarks: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
 
 def imported_planes(arrays: dict[str, RealArray], gas: Gas, axisymmetric: bool) -> tuple[PlaneData, Gas, float]:
@@ -53,10 +57,11 @@ def imported_planes(arrays: dict[str, RealArray], gas: Gas, axisymmetric: bool) 
             unit = means[like][-1, -1] / layer.fields[-1, -1, column]
             spectrum = np.fft.rfft(varying[name], axis=2)[..., n] / (len(z) * unit)
             harmonics[..., k] = spectrum * np.exp(-2j * np.pi * n * z[0] / period)
-    if not axisymmetric:
-        return PlaneData(layer, layer.y, harmonics, 2 * np.pi / period, remarks=remarks), gas, reynolds
-    count, remark = _periods_round(period, float(layer.radius[0]))
-    return PlaneData(layer, layer.y, harmonics, count, remarks=(*remarks, remark)), gas, reynolds
+    beta = 2 * np.pi / period
+    if axisymmetric:
+        beta, remark = _periods_round(period, float(layer.radius[0]))
+        remarks = (*remarks, remark)
+    return PlaneData(layer, layer.y, harmonics, beta, None, remarks, _period_doubts(arrays["u"])), gas, reynolds
 
 
 def _oriented(arrays: dict[str, RealArray]) -> dict[str, RealArray]:
@@ -70,8 +75,7 @@ def _oriented(arrays: dict[str, RealArray]) -> dict[str, RealArray]:
     points = y.size // len(x) if y.ndim == 2 else len(y)
     shape = (len(x), points, len(z))
     fits = [order for order in ((0, 1, 2), (2, 1, 0)) if u.ndim == 3 and u.transpose(order).shape == shape]
-    # With as many stations as points along z, only the layer's growth along x tells the two orders apart.
-    order = min(fits, key=lambda own: np.ptp(u.transpose(own)[0], axis=1).max() > 0 and own[0], default=None)
+    order = min(fits, key=lambda own: _seam(u.transpose(own)), default=None)  # both fit if x and z are as long
     if order is None:
         raise InputError(
             f"u in flow.file has shape {u.shape}, but x, y and z call for {shape}. Store it as stations by y by z."
@@ -87,11 +91,27 @@ def _oriented(arrays: dict[str, RealArray]) -> dict[str, RealArray]:
         oriented[name] = field[:, :: -1 if wall_last else 1, :: -1 if falling else 1]
     oriented |= {"y": oriented["y"][..., :: -1 if wall_last else 1], "z": z[:: -1 if falling else 1]}
     steps = np.diff(oriented["z"])
-    if steps.min() <= 0 or np.ptp(steps) > _UNEVEN * steps.mean():
+    even = np.linspace(oriented["z"][0], oriented["z"][-1], len(z))
+    if steps.min() <= 0 or np.abs(oriented["z"] - even).max() > _UNEVEN * steps.mean():
         raise InputError("z in flow.file is not evenly spaced. Interpolate the planes onto even steps over one period.")
     if np.abs(oriented["u"][:, 0]).max() > 1e-3 * np.abs(u).max():
         raise InputError("u in flow.file does not vanish at y = 0. Store it as stations by y by z, from the wall up.")
     return oriented
+
+
+def _seam(field: RealArray) -> float:
+    """The jump from the end of the last axis to its start, over its largest step. A period has about 1 or less."""
+    step = np.abs(np.diff(field, axis=-1)).max()
+    return float(np.abs(field[..., 0] - field[..., -1]).max() / step) if step else _LEVEL_SEAM
+
+
+def _period_doubts(u: RealArray) -> tuple[str, ...]:
+    """Planes that are not one whole period have a kink where their ends meet."""
+    if u.shape[2] < _FEWEST_JUDGED:
+        return ()
+    kinks = np.abs(np.diff(np.concatenate([u, u[..., :4]], axis=2), 4, axis=2)).max(axis=(0, 1))
+    text = "the two ends along z do not meet smoothly, so the planes are not one whole period. Check their extent."
+    return (text,) * bool(kinks[-4:].max() > _KINK * kinks[:-4].max() + _NO_SWEEP * np.abs(u).max())
 
 
 def _without_repeated_end(arrays: dict[str, RealArray]) -> tuple[dict[str, RealArray], tuple[str, ...]]:

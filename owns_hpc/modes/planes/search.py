@@ -84,8 +84,8 @@ def find_modes(systems: Sequence[PlaneSystem], stations: RealArray, teams: Teams
         ]
     if not modes:
         raise NoModeError(
-            "no discrete mode was found on any plane. Check disturbance.f and disturbance.b, or give a guess in "
-            "disturbance.alpha."
+            "no discrete mode was found on any plane, so this wave is probably stable. Try other frequencies with "
+            "`owns sweep`, or give a guess in disturbance.alpha."
         )
     return sorted(modes, key=lambda mode: mode.strength, reverse=True)
 

@@ -28,6 +28,7 @@ _NEGLIGIBLE = 1e-7  # of the edge's speed and temperature: the rounding of singl
 _UNRESOLVED = 3e-3  # of the edge speed, in the highest harmonic: the shear along z is then a few per cent off
 _AT_TOP = 0.01  # of the edge speed: a streak that reaches the top of its data with more has been cut off
 _LEAST_LIKENESS = 0.9  # of the streaks at neighbouring stations, for a spline to hold between them
+_PERIODS = (0.1, 200)  # in thicknesses of the layer: far outside those of any streak
 _DISTORTED = 1e-6  # of the edge speed: the mean flow is kept up to where its distortion has fallen to this
 _MARCH_DOUBTS = ("few-harmonics", "stalling", "coarse-grid", "coarse-steps", "low-domain", "tall-roughness")
 
@@ -148,13 +149,14 @@ def _streaks(found: PlaneData, flow: TabulatedFlow) -> tuple[Streaks, list[str]]
         phase = alignment.drift_phase(x, harmonics, expected)
     else:
         phase = np.full(len(x), mirror)
+    phase -= 2 * np.pi * np.ceil(phase[0] / (2 * np.pi) - 1e-6)  # so that the streak starts within the first period
     harmonics = alignment.turned(harmonics, phase)
     harmonics = harmonics if mirror is None else alignment.mirrored(harmonics)
 
     def at(curve: RealArray) -> str:
         return f"R_delta = {float(flow.r_delta(x[curve.argmax()])):.0f}"
 
-    doubts, highest = [], np.abs(found.harmonics[:, :, -1, 0]).max(axis=1) / flow.speed
+    doubts, highest = list(found.doubts), np.abs(found.harmonics[:, :, -1, 0]).max(axis=1) / flow.speed
     if found.harmonics.shape[2] > 2 and highest.max() > _UNRESOLVED:
         doubts.append(
             f"the highest harmonic along z reaches {2 * highest.max():.1%} of U at {at(highest)}, so the streaks' "
@@ -165,6 +167,9 @@ def _streaks(found: PlaneData, flow: TabulatedFlow) -> tuple[Streaks, list[str]]
         doubts.append(f"u still varies along z by {top.max():.1%} of U at the top, at {at(top)}. Give taller planes.")
     if (unlike := _LEAST_LIKENESS - alignment.likeness(harmonics)).max() > 0:
         doubts.append(f"the streaks change too much between the stations near {at(unlike)}. Give more stations.")
+    period = 2 * np.pi * flow.h3(x[-1]) / (beta * flow.thickness(x[-1]))
+    if not _PERIODS[0] < period < _PERIODS[1]:
+        doubts.append(f"the period along z is {period:.2g} of the layer's thickness. Check that z has the unit of y.")
     streaks = Streaks(x, y, harmonics, beta, phase, symmetric=mirror is not None)
     return streaks, [warning("doubtful-streaks", f"in flow.file, {text}") for text in doubts]
 

@@ -36,6 +36,7 @@ _TURN_A_STEP = 0.04  # radians by which a mode's shape may change in a step, at 
 _INLET_TOLERANCE = 1e-9  # relative, of the inlet's eigenvalue
 _SAME_SHAPE = 0.8  # the modal correlation below which an iteration has found another mode than the tracked one
 _CROWDED_DECAY = 0.3  # in the log of the amplitude: the most that a mode with rivals is marched through
+_INPUT_SPEEDS = (0.35, 0.5, 0.7, 1.0)  # over the stream's: they span those of the layer's waves
 _SPARE_NZ = 1.5  # with no mode to judge by, the factor on the search's points along z
 
 
@@ -57,14 +58,14 @@ def plane_modes(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Cost
         return [mode_near(systems, case.disturbance.alpha, start, teams)]
 
 
-def grows_somewhere(case: Case, scaled: ScaledFlow) -> bool:
-    """Whether a quick search, by one rank, finds a mode that grows at the outlet or where the streaks are strongest."""
+def fastest_growth(case: Case, scaled: ScaledFlow) -> float:
+    """The highest rate that one rank finds in a quick search: halfway, at the outlet, and at the strongest streaks."""
     systems, (start, end) = _search_systems(case, scaled), _domain(case, scaled)
     x, streaks = probes(systems[0].streaks, start, end), systems[0].streaks
     places = {float(x[np.interp(x, streaks.x, streaks.amplitudes).argmax()]), float(x[len(x) // 2]), end}
     with closing(Teams(MPI.COMM_SELF, 1)) as alone:
         found = (modes_at(PlaneProblem(system, place, alone)) for place in sorted(places) for system in systems)
-        return any(pair.mode.alpha.imag < 0 for pairs in found for pair in pairs)
+        return max((-pair.mode.alpha.imag for pairs in found for pair in pairs), default=0.0)
 
 
 def make_plane_plan(
@@ -142,9 +143,17 @@ def _plan_of(
         errors,
         forcing,
         lead_in,
+        own_waves=() if from_mode else _input_waves(plane, start),
         plane=plane,
         modes=tuple(modes),
     )
+
+
+def _input_waves(plane: PlaneSystem, x: float) -> tuple[complex, ...]:
+    """An input starts the waves of its own harmonic, and not only the mode. The filter must be exact on them too."""
+    line, span = plane.line, plane.span
+    sideways = 0.0 if span.symmetry else span.floquet * plane.streaks.phase(x, 1) / span.beta
+    return tuple(complex(sideways + line.wave.omega.real / (speed * line.flow.edge(x).u)) for speed in _INPUT_SPEEDS)
 
 
 def _start(reference: ReferenceMode, inlet: float, modes: list[PlaneMode]) -> float:

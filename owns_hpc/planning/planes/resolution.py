@@ -24,6 +24,8 @@ _SEARCH_HARMONIC = 0.01  # of the strongest harmonic of the flow: the search hol
 _FEWEST_NZ, _MOST_SEARCH_NZ = 12, 32
 _MOST_NZ, _MOST_NY = 96, 401  # of a grid chosen here
 _NZ_RATIO, _NY_RATIO = 1.3, 1.4  # between grids that are compared
+_LEAST_MORE_NZ = 4  # so that even a tiny grid is compared with one that has two more harmonics
+_DAMPED_NZ = 2  # times the search's: the most that are spent on a mode that never grows
 _NZ_MARGIN = 1.3  # the gap to the next grid along z is taken to show this much less than the whole error
 _NY_MARGIN = 1.05  # on the points that the fourth-order estimate asks for
 _MOST_ROUNDS = 4  # along y
@@ -57,10 +59,11 @@ def choose_plane(
     """
     search, goal = mode.search, _SHARE_OF_TOLERANCE * tolerance
     gauge, nz = _Gauge(search, judged, teams), given.nz or search.span.nz
+    most = _MOST_NZ if judged.alphas.imag.min() < 0 else _DAMPED_NZ * search.span.nz
     while True:
-        finer = 2 * int(np.ceil(_NZ_RATIO * nz / 2))
+        finer = 2 * int(np.ceil(max(_NZ_RATIO * nz, nz + _LEAST_MORE_NZ) / 2))
         span, span_at = gauge.gap((search.grid, nz), (search.grid, finer))
-        if given.nz or _NZ_MARGIN * span <= goal or finer > _MOST_NZ:
+        if given.nz or _NZ_MARGIN * span <= goal or finer > most:
             break
         if gauge.is_lost(search.grid, nz) and gauge.is_lost(search.grid, finer):
             raise lost_mode(complex(judged.alphas[judged.alphas.imag.argmin()]))
@@ -96,8 +99,8 @@ def choose_plane(
 
 def lost_mode(alpha: complex) -> NoModeError:
     return NoModeError(
-        f"the mode near alpha = {alpha:.5g} is not found again on finer grids, so it was one of the coarse grid's own. "
-        "If you expect a mode here, raise grid.ny and grid.nz, and give it in disturbance.alpha."
+        f"no growing mode was found. One near alpha = {alpha:.5g} is not there on finer grids, so it was the coarse "
+        "grid's own. The plane is probably stable to this wave: try other frequencies with `owns sweep`."
     )
 
 

@@ -15,7 +15,7 @@ from owns_hpc.linalg.sharing.ranks import shared_map
 from owns_hpc.modes.planes.search import PlaneMode
 from owns_hpc.modes.search import NoModeError
 from owns_hpc.planning.plan import Plan
-from owns_hpc.planning.planes.plan import grows_somewhere, make_plane_plan, plane_modes
+from owns_hpc.planning.planes.plan import fastest_growth, make_plane_plan, plane_modes
 from owns_hpc.planning.scaled_flow import ScaledFlow
 from owns_hpc.results.sweep import Outcome, WaveKey, blank_outcome
 from owns_hpc.studies.envelopes.curves import local_growth
@@ -26,6 +26,8 @@ from owns_hpc.studies.simulation import Controls
 _FAMILY = "secondary"
 _LADDER = 1.4  # between the frequencies that are tested for growth. Half steps of it are marched
 _FREQUENCY_RANGE = (0.15, 9.0)  # of omega, in units of the layer's thickness and the edge's u
+_SLIGHT = 0.1  # of the fastest growth: the band ends where waves grow less than this
+_NEGLIGIBLE_N = 1.0  # a wave that loses a mode with more than this is not trusted
 _RIVAL_SHARE = 0.7  # of the best mode's N by local theory. A weaker mode is left to local theory
 
 
@@ -51,10 +53,10 @@ def plane_waves(
     )
     trials = [(rung, one_b) for one_b in b for rung in range(int(np.floor(low)), int(np.ceil(high)) + 1)]
 
-    def grows(trial: tuple[int, float]) -> bool:
-        return grows_somewhere(changed(case, _wave((_LADDER ** trial[0], trial[1]))), scaled)
-
-    found = [trial for trial, growing in zip(trials, shared_map(comm, grows, trials), strict=True) if growing]
+    rates = shared_map(
+        comm, lambda own: fastest_growth(changed(case, _wave((_LADDER ** own[0], own[1]))), scaled), trials
+    )
+    found = [trial for trial, rate in zip(trials, rates, strict=True) if rate > max(_SLIGHT * max(rates), 0)]
     steps = sorted(
         {
             (one_b, 2 * rung + offset)
@@ -108,6 +110,12 @@ class PlaneMarcher(Marcher):
         planner = partial(make_plane_plan, scaled=self.scaled, comm=group, costs=self.costs, modes=mode and [mode])
         try:
             result, outcome = self._simulate(case, key, group, Controls(plans.append, planner=planner))
+        except NoModeError:
+            gain = mode.track.n_factor() if mode else np.inf
+            text = f"a mode with N = {gain:.2f} on a coarse grid is not there on finer ones, and is left out."
+            return self.without_mode()._replace(
+                reason="", warnings=warning("mode-lost", text), family=_FAMILY, trusted=gain < _NEGLIGIBLE_N
+            )
         except OwnsError as error:
             return blank_outcome(self.sweep, "failed", str(error))._replace(family=_FAMILY)
         is_local = case.march.method == "lst"

@@ -20,7 +20,7 @@ def _plate():
 
 @cache
 def arrays(points=32, offset=0.0, growth=0.0, strength=0.6):
-    """A Mach 3 plate whose profiles are stretched in height by exp(a cos 0.3 (z - offset)), where a may grow along x."""
+    """A Mach 3 plate whose profiles are stretched in height by exp(a cos 0.3 (z - offset)), and a may grow with x."""
     x, y = np.linspace(950, 1300, 8), 60 * np.linspace(0, 1, 150) ** 1.5
     z = 2 * np.pi / WAVENUMBER * np.arange(points) / points
     heights = (

@@ -31,7 +31,7 @@ def profiles_image(flow: BaseFlow, scales: Scales, end: float, si: bool, streaks
     if si:
         if not (scales.length and scales.velocity):
             raise InputError(
-                "--profiles si needs a flow that has a unit Reynolds number and a Mach number above 0. Use --profiles scaled."
+                "--profiles si needs flow.unit_reynolds and a flow.mach above 0. Without them, use --profiles scaled."
             )
         density = flow.reynolds * flow.gas.dynamic_viscosity / (scales.velocity * scales.length)
         pascals = density * flow.gas.gas_constant * flow.gas.temperature / flow.gas.pressure

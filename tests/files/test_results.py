@@ -77,6 +77,16 @@ def test_a_newer_format_is_refused(result, tmp_path):
         read_result(tmp_path / "result.h5")
 
 
+def test_a_result_and_a_checkpoint_on_planes_still_open(folder):
+    """The result holds its case, planes included, so it serves as the case too."""
+    shutil.copytree(ROOT / "tests/formats/version-3", folder, dirs_exist_ok=True)
+    stored = read_result("planes.result.h5")
+    assert stored.field.shape == stored.base_field.shape == (2, 41, 14, 5)
+    unresolved = [f"--set={key}=" for key in ("grid.y_half", "grid.y_max", "march.spacing")]
+    assert "going on from" in owns("march", "planes.result.h5", *unresolved, "-o", "stopped.h5", "--restart").stdout
+    assert gap(read_result("stopped.h5"), stored) < 1e-3
+
+
 def test_there_are_sample_files_of_every_format_version():
     assert [folder.name for folder in RELEASED] == [f"version-{k + 1}" for k in range(FORMAT_VERSION)]
 

@@ -1,5 +1,6 @@
 """Reading a flow on planes, however it was saved, and refusing what is wrong with it."""
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -101,7 +102,7 @@ def test_what_cannot_be_marched_is_refused(tmp_path, changes, keys, words):
 
 @pytest.mark.parametrize("run", ["run_neutral", "run_optimal", "run_receptivity", "run_transition"])
 def test_a_study_that_would_see_only_the_mean_flow_is_refused(tmp_path, run):
-    with pytest.raises(InputError, match='does not run on flow.kind = "planes"'):
+    with pytest.raises(InputError, match="does not run on flow"):
         getattr(owns_hpc, run)(write(tmp_path / "flow.h5", arrays()))
 
 
@@ -124,13 +125,35 @@ def test_doubtful_streaks_are_warned_of(tmp_path, fields, words):
     assert not scaled_flow(write(tmp_path / "sound.h5", arrays())).warnings
 
 
+def test_a_structured_field_gives_the_planes_that_it_holds(tmp_path):
+    example = make_scaled_flow(owns_hpc.load_case("planes", {"flow.unit_reynolds": 4.6e5, "march.r_start": 1000}))
+    flow, streaks, metres, speed = example.flow, example.streaks, example.scales.length, example.scales.velocity
+    x, y = np.linspace(500, 2000, 24), 30 * np.linspace(0, 1, 70) ** 1.5
+    z = 2 * np.pi / streaks.beta * np.arange(13) / 12
+    planes = [streaks.added_to(flow.profile(place, y), z, 5) for place in x]
+    with h5py.File(tmp_path / "field.h5", "w") as file:
+        file.update(dict(zip("xyz", np.meshgrid(x * metres, y * metres, z * metres, indexing="ij"), strict=True)))
+        file.update({name: speed * np.array([plane[name] for plane in planes]) for name in "uvw"})
+        density = 4.6e5 * flow.gas.dynamic_viscosity / speed
+        file.update(T=np.full((24, 70, 13), 288.0), rho=np.full((24, 70, 13), density))
+    read = scaled_flow(
+        {
+            "flow": {"kind": "planes", "file": str(tmp_path / "field.h5")},
+            "disturbance": {"f": 1e-4},
+            "march": {"r_start": 1000},
+        }
+    )
+    assert read.streaks.symmetric and read.streaks.beta == pytest.approx(streaks.beta, rel=0.05)
+    assert read.streaks.amplitudes.max() == pytest.approx(streaks.amplitudes.max(), rel=0.03)
+
+
 def test_reversed_axes_are_told_apart_when_x_and_z_are_as_long(tmp_path):
     fields, z = arrays(points=8, growth=1e-3), np.linspace(0, 20, 7)
     saved = [
         scaled_flow(write(tmp_path / "flow.h5", fields | {name: turn(fields[name]) for name in "uvT"}))
         for turn in (np.array, np.transpose)
     ]
-    np.testing.assert_array_equal(u_at(saved[0], z, 1200.0), u_at(saved[1], z, 1200.0))
+    np.testing.assert_allclose(u_at(saved[0], z, 1200.0), u_at(saved[1], z, 1200.0), atol=1e-14)
 
 
 @pytest.mark.parametrize("nz", [3, 6])

@@ -71,7 +71,7 @@ def test_a_strip_on_half_a_period_drives_half_of_what_a_travelling_one_does(case
 
 
 def test_a_wave_on_a_marched_streak_is_that_of_the_nonlinear_march(folder):
-    """One chain, by its commands: a nonlinear march's streak, and on it the wave that a larger nonlinear march holds."""
+    """A nonlinear march's streak, and on it the wave that a larger nonlinear march holds."""
     source = plate(0.05, 288, 0, 5e-4, 600, 700) | {"grid": {"ny": 41, "y_half": 4, "y_max": 60}}
     source["march"] |= {"nx": 40, "spacing": "even"}
     source["nonlinear"] = {"harmonics": [0, 3], "waves": [[0, 1, 0.004]]}

@@ -149,7 +149,7 @@ def _streaks(found: PlaneData, flow: TabulatedFlow) -> tuple[Streaks, list[str]]
         phase = alignment.drift_phase(x, harmonics, expected)
     else:
         phase = np.full(len(x), mirror)
-    phase -= 2 * np.pi * np.ceil(phase[0] / (2 * np.pi) - 1e-6)  # so that the streak starts within the first period
+    phase -= 2 * np.pi * np.ceil(phase[0] / (2 * np.pi) - 1e-3)  # so that the streak starts within the first period
     harmonics = alignment.turned(harmonics, phase)
     harmonics = harmonics if mirror is None else alignment.mirrored(harmonics)
 
@@ -183,7 +183,7 @@ def _describe(streaks: Streaks, scaled: ScaledFlow) -> str:
     if streaks.symmetric:
         period = 2 * np.pi / streaks.beta
         lie = (
-            f"the low-speed one is symmetric about z = {round(float(streaks.centre(x)) / period, 6) % 1 * period:.4g} L"
+            f"the low-speed one is symmetric about z = {round(float(streaks.centre(x)) / period, 3) % 1 * period:.4g} L"
         )
     else:
         slope = -float(streaks.phase(x, 1) * flow.h3(x)) / streaks.beta

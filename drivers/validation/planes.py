@@ -71,9 +71,9 @@ def eigenvalues():
 
 
 def two_way():
-    """A sinuous wave on a streak that grows from 23% to 33% of U."""
-    case = streaks.blasius(study.folder, 0.125)
-    settings = {"disturbance.f": 120e-6, "disturbance.symmetry": "sinuous", "march.r_start": 700, "march.r_end": 950}
+    """A sinuous wave on a streak that grows from 31% to 39% of U."""
+    case = streaks.blasius(study.folder, 0.155)
+    settings = {"disturbance.f": 170e-6, "disturbance.symmetry": "sinuous", "march.r_start": 780, "march.r_end": 980}
     settings |= study.size(
         {"grid.ny": 41, "grid.nz": 12, "march.nx": 40}, {"grid.ny": 25, "grid.nz": 8, "march.nx": 10}
     )

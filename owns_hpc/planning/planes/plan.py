@@ -164,7 +164,7 @@ def _start(reference: ReferenceMode, inlet: float, modes: list[PlaneMode]) -> fl
     track, symmetry = reference.track, modes[0].search.span.symmetry
     has_rival = any(mode.search.span.symmetry == symmetry and mode.strength[1] > 0 for mode in modes[1:])
     if not (has_rival and track.n_factor() and reference.decay_from(inlet) > _CROWDED_DECAY):
-        return reference.safe_start(inlet)
+        return max(reference.safe_start(inlet), float(track.x[0]))
     (x, logs, _), neutral = track.growth, track.neutral_point()
     return float(x[(x < neutral) & (logs > np.interp(neutral, x, logs) + _CROWDED_DECAY / 2)].max(initial=x[0]))
 
@@ -272,6 +272,6 @@ def _inlet_mode(case: Case, plane: PlaneSystem, track: Track, x: float, comm: MP
     with teams_for(case, plane, comm) as teams:
         mode, found = teams.map(lambda place: mode_on(plane, track, place, teams, _INLET_TOLERANCE), [x])[0]
     # Ahead of its growth a mode may be hard to tell from its neighbours. The search's shape is then start enough.
-    if not found and (mode.alpha.imag < 0 or not track.n_factor()):
+    if not found and track.x[0] <= x and (mode.alpha.imag < 0 or not track.n_factor()):
         raise lost_mode(mode.alpha)
     return mode

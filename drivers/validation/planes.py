@@ -2,9 +2,12 @@
 
 from drivers.study import Study, gap, march  # isort: skip
 
+from functools import partial
+
 import h5py
 import numpy as np
 
+import owns_hpc
 from drivers import streaks
 from owns_hpc.commands.prepare import main as prepare
 
@@ -71,16 +74,27 @@ def eigenvalues():
 
 
 def two_way():
-    """A sinuous wave on a streak that grows from 31% to 39% of U."""
-    case = streaks.blasius(study.folder, 0.155)
-    settings = {"disturbance.f": 170e-6, "disturbance.symmetry": "sinuous", "march.r_start": 780, "march.r_end": 980}
-    settings |= study.size(
-        {"grid.ny": 41, "grid.nz": 12, "march.nx": 40}, {"grid.ny": 25, "grid.nz": 8, "march.nx": 10}
-    )
-    results = {method: march(case, settings, {"march.method": method}) for method in ("lhns", "owns-s", "lst")}
-    return [
-        {"method": name, "N": own.n_factor.max(), "gap": gap(own, results["lhns"])} for name, own in results.items()
-    ]
+    """Sinuous waves on a Blasius streak, and on a Görtler vortex as it rolls up."""
+    flows = {
+        "blasius": (
+            partial(streaks.blasius, amplitude=0.155),
+            {"disturbance.f": 170e-6, "march.r_start": 780, "march.r_end": 980},
+        ),
+        "goertler": (
+            streaks.goertler,
+            {"disturbance.frequency": 100, "march.from_metres": 0.7, "march.to_metres": 0.9},
+        ),
+    }
+    grid = study.size({"grid.ny": 41, "grid.nz": 12, "march.nx": 40}, {"grid.ny": 31, "grid.nz": 8, "march.nx": 10})
+    rows = []
+    for name, (flow, settings) in list(flows.items())[: study.size(2, 1)]:
+        case, settings = flow(study.folder), settings | grid | {"disturbance.symmetry": "sinuous"}
+        results = {method: march(case, settings, {"march.method": method}) for method in ("lhns", "owns-s", "lst")}
+        steady, ends = owns_hpc.read_result(case["flow"]["file"]), results["lhns"].r_delta[[0, -1]]
+        row = {"flow": name, "streak": " to ".join(f"{streaks.streak_amplitude(steady, end):.2f}" for end in ends)}
+        gaps = {f"gap of {method}": gap(results[method], results["lhns"]) for method in ("owns-s", "lst")}
+        rows.append(row | {"N": results["lhns"].n_factor.max()} | gaps)
+    return rows
 
 
 def against_nonlinear(name, streak, waves, harmonics, wave_settings, split=1):

@@ -43,7 +43,8 @@ def judge(case, settings, truth):
         return round(100 * max(sizes[curve] / truth.peak(curve)[0] for curve in ("u_max", "p_wall")), 3)
 
     return {
-        "said": "warned" if result.warnings else "nothing",
+        # That an inlet lies behind the neutral point is true of some of these flows, and says nothing of their error.
+        "said": "warned" if {text.code for text in result.warnings} - {"late-inlet"} else "nothing",
         "error, %": in_percent(errors),
         "bar, %": in_percent(bars),
         "covered": all(errors[curve] <= bars[curve] for curve in errors),

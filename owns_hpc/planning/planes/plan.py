@@ -32,7 +32,8 @@ from owns_hpc.planning.stations import DEFAULT_TOLERANCE, StepLimit
 from owns_hpc.planning.step_limits import step_limits
 from owns_hpc.timing import Costs
 
-_TURN_A_STEP = 0.04  # radians by which a mode's shape may change in a step, at the default tolerance
+_STEP_CARE = 1.5  # times the stations of a line: modes lie closer, and marching again would cost more than this
+_TURN_A_STEP = 0.027  # radians by which a mode's shape may change in a step, at the default tolerance
 _INLET_TOLERANCE = 1e-9  # relative, of the inlet's eigenvalue
 _SAME_SHAPE = 0.8  # the modal correlation below which an iteration has found another mode than the tracked one
 _CROWDED_DECAY = 0.3  # in the log of the amplitude: the most that a mode with rivals is marched through
@@ -120,7 +121,8 @@ def _plan_of(
     limits = step_limits(case, plane.line, reference, forcing, None, start, end, DEFAULT_RULES)
     if reference.has_mode and case.march.method != "lst":
         limits += _shape_limits(mode, case.march.tolerance)
-    x, wanted_steps, spacing = plan_stations(case, plane.line, reference, limits, start, end)
+    finer = changed(case, {"march.tolerance": case.march.tolerance / _STEP_CARE**2})
+    x, wanted_steps, spacing = plan_stations(finer, plane.line, reference, limits, start, end)
     case = with_resolution(case, plane.grid, len(x), spacing)
     case = changed(case, {"grid.nz": plane.span.nz, "disturbance.symmetry": plane.span.symmetry})
     first = int(np.clip(np.searchsorted(x, begin), 0, max(len(x) - FEWEST_MARCHED, 0)))

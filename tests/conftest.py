@@ -8,6 +8,7 @@ from owns_hpc.threads import hold_threads
 hold_threads()
 os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
 os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")  # there are more ranks than cores
+os.environ.setdefault("OMPI_MCA_hwloc_base_binding_policy", "none")  # and another test may hold one of the cores
 os.environ["PIP_NO_INDEX"] = "1"  # clusters have no package index
 pytest.register_assert_rewrite("support")
 

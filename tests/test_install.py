@@ -64,6 +64,7 @@ def run_every_other_command(folder):
         "spectrum.h5": "spectrum case.toml --at 560 --set grid.ny=21",
         "picture.png": "plot transition.h5",
         "curves.csv": "export case.result.h5",
+        "planes.h5": "march planes --method lst --set march.nx=1 --set march.r_end= --set march.tolerance=0.1",
     }
     # Starting Python costs more than these commands do, so one process runs them all.
     arguments = [f"{line} -o {output}" for output, line in lines.items()]

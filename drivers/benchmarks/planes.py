@@ -47,7 +47,7 @@ rows = [
     for name, settings in {"fresh MUMPS": PLAIN, "kept MUMPS": KEPT, "kept blocks": BAND}.items()
     for ranks in (1, 2)
 ]
-rows.append(run("kept MUMPS, four times the stations", {"march.nx": 4 * PLANE["march.nx"]}, 2)[0])
+rows.append(run("kept MUMPS, four times the stations", {"march.nx": 4 * PLANE["march.nx"], "projector.order": 7}, 2)[0])
 for row in rows:
     row["speed-up"] = rows[0]["seconds"] / row["seconds"]
     row["of the march alone"] = rows[0]["march seconds"] / row["march seconds"]

@@ -19,7 +19,6 @@ from owns_hpc.files.planes_file import marched_case, read_planes
 from owns_hpc.flow.real_gas.tabulation import table_for
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-_FLOW_READERS = {"cfd": read_field, "planes": read_planes}
 
 
 def example_names() -> list[str]:
@@ -83,7 +82,8 @@ def load(
         elif name not in data:
             # A file that the case names is beside the case; one named on the command line is where the user is.
             path = ((Path() if name in changes else folder) / Path(values[name]).expanduser()).absolute()
-            own = _FLOW_READERS.get(values.get("flow.kind", "")) if name == "flow.file" else None
+            readers = {"cfd": read_field, "planes": read_planes}
+            own = readers.get(values.get("flow.kind", "")) if name == "flow.file" else None
             read = own(path) if own else read_attachment(name, path, values.get("flow.columns"))
             values[name], data[name] = str(path), read
     if "harmonics" in data.get("flow.file", {}):

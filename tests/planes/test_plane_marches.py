@@ -63,8 +63,8 @@ def test_factors_that_do_not_fit_are_not_kept(case, marched, monkeypatch):
 
 def test_a_strip_on_half_a_period_drives_half_of_what_a_travelling_one_does(case):
     """exp(i b z) is cos(b z) + i sin(b z), which are the varicose and the sinuous forcing."""
-    small = COARSE | STRIP | {"grid.ny": 23, "grid.nz": 7, "disturbance.b": 3e-4, "projector.factors": "fresh"}
-    small |= {"march.nx": 24, "projector.order": 24}
+    small = COARSE | STRIP | {"grid.ny": 23, "grid.nz": 7, "disturbance.b": 3e-4}
+    small |= {"march.nx": 16, "projector.order": 20}
     sinuous, varicose, whole = (march(case, small, disturbance_symmetry=name) for name in ("sinuous", "varicose", None))
     expected = varicose.field[-1] + 1j * sinuous.field[-1]
     assert np.abs(whole.field[-1] - expected).max() < 0.03 * np.abs(expected).max()

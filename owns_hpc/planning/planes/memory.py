@@ -11,7 +11,8 @@ from owns_hpc.flow.grid import STENCIL
 from owns_hpc.linalg.sharing import memory
 from owns_hpc.operators.planes.system import PlaneSystem
 
-# Bytes for each entry of a formed matrix: of what a team holds once, and of each set of factors. They are measured.
+# Bytes for each entry of a formed matrix: of what a team holds once, and of each set of factors. They are measured,
+# with a quarter to spare.
 _MUMPS_BYTES = (110, 48)
 _BAND_BYTES = (50, 8)
 _DISSECTED = 1.6  # the factor on MUMPS's factors in a team, whose ordering fills in more

@@ -82,5 +82,5 @@ def crossflow():
     return waves(streaks.crossflow, settings, "disturbance.f", (4e-4, 7e-4, 2e-4), (None,))
 
 
-for part in study.arguments.parts:
+for part in study.arguments.parts[: study.size(None, 2)]:  # the last two flows take minutes to make
     study.table(globals()[part](), part)

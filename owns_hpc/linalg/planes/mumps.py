@@ -6,7 +6,6 @@ import numpy as np
 from mpi4py import MPI
 
 from owns_hpc.arrays import ComplexArray
-from owns_hpc.flow.grid import window_starts
 from owns_hpc.linalg.mumps import TUNED_CONTROLS
 from owns_hpc.linalg.petsc import Factorisation, PETSc, RowBlock
 from owns_hpc.linalg.planes.factors import PlaneFactors
@@ -37,11 +36,8 @@ class MumpsFactors(PlaneFactors):
             self._rows.refill(matrix, formed.ravel()[self._position])
 
     def _lay_out(self, matrices: PlaneMatrices, count: int) -> None:
-        system, mask, heights = matrices.system, matrices.mask(), matrices.heights
-        self._position = np.flatnonzero(mask)
-        row, offset = np.divmod(self._position, mask.shape[2])
-        row += heights.start * system.block
-        column = system.block * window_starts(system.grid.ny)[row // system.block] + offset
+        system, heights = matrices.system, matrices.heights
+        self._position, row, column = matrices.entries()
         rows = range(heights.start * system.block, heights.stop * system.block)
         self._rows = RowBlock(system.size, rows, row, column, self._members)
         self._matrices = [self._rows.matrix(np.zeros(len(row), complex)) for _ in range(count + 1)]

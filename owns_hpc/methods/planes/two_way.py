@@ -6,7 +6,6 @@ import numpy as np
 from mpi4py import MPI
 
 from owns_hpc.arrays import ComplexArray, RealArray
-from owns_hpc.flow.grid import window_starts
 from owns_hpc.linalg.slabs import StationRows
 from owns_hpc.methods import lhns
 from owns_hpc.methods.planes import rows
@@ -38,9 +37,7 @@ def _station_rows(plan: Plan, x: RealArray, index: int) -> StationRows:
     station = lhns.Differences(plan, x, index)
     profile = plane.profile(station.place)
     matrices = PlaneMatrices(plane, plane.terms(profile))
-    position = np.flatnonzero(mask := matrices.mask())
-    row, offset = np.divmod(position, mask.shape[2])
-    column = plane.block * window_starts(plane.grid.ny)[row // plane.block] + offset
+    position, row, column = matrices.entries()
     terms = matrices.form(matrices.two_way(station.carrier, station.carrier_slope)).reshape(4, -1)[:, position]
     source = source_on_plane(plan.forcing, plane, float(x[index])) if plan.forcing else None
     return station.rows(terms, row, column, plane.size, source)

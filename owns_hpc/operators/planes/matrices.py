@@ -173,7 +173,7 @@ class PlaneMatrices:
         diagonal -= symbols[:, None, None, 0, :, None, None] * self._constraints.reshape(
             heights, _COUNT, 1, STENCIL, -1
         )
-        own_column = np.array(self.heights) - window_starts(self.system.grid.ny)[self.heights]
+        own_column = self._own_column()
         for variable, harmonic in np.argwhere(span.absent):
             matrices[:, :, variable, harmonic] = 0
             matrices[:, np.arange(heights), variable, harmonic, own_column, variable, harmonic] = symbols[:, 0, :1]
@@ -188,11 +188,23 @@ class PlaneMatrices:
             along_y[:, VARIABLES.index(equation), 0, :, VARIABLES.index(variable), 0] = used
         along_y[: int(self.heights.start == 0)] = False
         constrained = self._constraints.reshape(along_y.shape) != 0
-        own_column = np.array(self.heights) - window_starts(self.system.grid.ny)[self.heights]
+        own_column = self._own_column()
         constrained[np.arange(heights), :, 0, own_column, :, 0] |= np.eye(_COUNT, dtype=bool)
         same = np.eye(count, dtype=bool)[:, None, None]
         mask = (along_y & (same | self.system.is_coupled)) | (constrained & same)
         return mask.reshape(heights, self.system.block, -1)
+
+    def entries(self) -> tuple[IndexArray, IndexArray, IndexArray]:
+        """For each entry of the mask, its flat position in these rows, and its row and column in the whole."""
+        mask, block = self.mask(), self.system.block
+        position = np.flatnonzero(mask)
+        row, offset = np.divmod(position, mask.shape[2])
+        row += self.heights.start * block
+        return position, row, block * window_starts(self.system.grid.ny)[row // block] + offset
+
+    def _own_column(self) -> IndexArray:
+        """Where each height lies in its own window."""
+        return np.array(self.heights) - window_starts(self.system.grid.ny)[self.heights]
 
     @cached_property
     def _slots(self) -> dict[tuple[str, str], dict[int, list[int]]]:

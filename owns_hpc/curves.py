@@ -1,5 +1,8 @@
 """N-factors, peaks and crossings of curves."""
 
+from collections.abc import Sequence
+from math import prod
+
 import numpy as np
 
 from owns_hpc.arrays import RealArray
@@ -41,3 +44,8 @@ def growth_rate(x: RealArray, amplitude: RealArray) -> RealArray:
     with np.errstate(all="ignore"):
         rate = np.gradient(np.log(amplitude), x, edge_order=2 if len(x) > 2 else 1)
     return np.where(np.isfinite(rate) | np.isnan(amplitude), rate, 0)
+
+
+def extrapolation_weights(known: Sequence[float], x: float) -> list[float]:
+    """What multiplies the value at each `known` place in the polynomial through them all, taken at x (Lagrange's)."""
+    return [prod((x - other) / (one - other) for j, other in enumerate(known) if j != k) for k, one in enumerate(known)]

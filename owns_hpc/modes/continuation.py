@@ -4,12 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from itertools import accumulate, pairwise
-from math import hypot, prod
+from math import hypot
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 
 from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.curves import extrapolation_weights
 from owns_hpc.linalg.eigen import Mode
 from owns_hpc.modes.local import MOST_FREE_STREAM_CONTENT, LocalProblem
 from owns_hpc.operators.system import System
@@ -207,10 +208,8 @@ class Continuation:
 
     def _advance(self, path: list[Eigenpair], x: float, halvings: int) -> bool:
         recent = path[-3:]
-        alpha = sum(
-            one.mode.alpha * prod((x - other.x) / (one.x - other.x) for other in recent if other is not one)
-            for one in recent
-        )
+        shares = extrapolation_weights([one.x for one in recent], x)
+        alpha = sum(one.mode.alpha * share for one, share in zip(recent, shares, strict=True))
         problem = self.locate(x)
         shape = problem.adopt(path[-1].mode.vector, path[-1].heights)
         found = problem.refine(Mode(complex(alpha), shape))

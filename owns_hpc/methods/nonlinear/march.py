@@ -1,12 +1,12 @@
 """The nonlinear one-way march. At each station the harmonics' steps and their forcing are iterated together."""
 
 from contextlib import ExitStack, closing
-from math import prod
 
 import numpy as np
 from mpi4py import MPI
 
 from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.curves import extrapolation_weights
 from owns_hpc.errors import NumericalError
 from owns_hpc.flow.base import Profile
 from owns_hpc.linalg.mixing import Anderson
@@ -104,7 +104,8 @@ class _CoupledStep:
         plan, before, x = self.plan, self.history.before(index), self.plan.x
         on_each(self.comm, lambda: self._factorise(index, before))
         known = list(before)[-3:]
-        guess = sum(before[k] * prod((x[index] - x[j]) / (x[k] - x[j]) for j in known if j != k) for k in known)
+        shares = extrapolation_weights([x[k] for k in known], x[index])
+        guess = sum(before[k] * share for k, share in zip(known, shares, strict=True))
         now, *earlier = backward_weights(x, index)
         memory = sum(weight * before[index - 1 - k] for k, weight in enumerate(earlier) if weight)
         upstream = self._upstream.at(float(x[index]))

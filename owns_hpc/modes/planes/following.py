@@ -3,11 +3,10 @@
 An eigenvalue on a plane costs hundreds on a line. So the shape is extrapolated too, and few steps are wasted.
 """
 
-from math import prod
-
 import numpy as np
 
 from owns_hpc.arrays import RealArray
+from owns_hpc.curves import extrapolation_weights
 from owns_hpc.linalg.eigen import Mode
 from owns_hpc.linalg.sharing.teams import Teams
 from owns_hpc.modes.continuation import Eigenpair, Track
@@ -65,10 +64,8 @@ def _walk(
 def _try(problem: PlaneProblem, recent: list[Eigenpair]) -> tuple[Eigenpair | None, float]:
     """The mode at the problem's station, and how far it is from the prediction, over the most that is allowed."""
     x, last = problem.x, recent[-1]
-    alpha = sum(
-        one.mode.alpha * prod((x - other.x) / (one.x - other.x) for other in recent if other is not one)
-        for one in recent
-    )
+    shares = extrapolation_weights([one.x for one in recent], x)
+    alpha = sum(one.mode.alpha * share for one, share in zip(recent, shares, strict=True))
     shape = problem.adopt(last.mode.vector, last.heights)
     if len(recent) > 1:
         earlier, weights = problem.adopt(recent[-2].mode.vector, recent[-2].heights), problem.scale**2 * shape.conj()

@@ -17,7 +17,7 @@ from drivers.xfoil import dump as xfoil_dump
 from owns_hpc import InputError
 from owns_hpc.case.settings import STORED_FLOW, changed, data_of
 from owns_hpc.planning.flows import with_base_flow, with_bubble
-from owns_hpc.results.sweep import envelope_and_leaders
+from owns_hpc.results.envelope import envelope_and_leaders
 from owns_hpc.studies.envelopes.sides import StreamFlags, case_of
 from owns_hpc.studies.envelopes.transition import study_side
 

@@ -5,7 +5,7 @@ from drivers.study import Study, march, quietly, transition  # isort: skip
 import numpy as np
 
 import owns_hpc
-from owns_hpc.results.sweep import critical_crossing, growing_families
+from owns_hpc.results.envelope import critical_crossing, growing_families
 
 study = Study(__doc__)
 SLOW = {"flow": {"mach": 0.1, "temperature": 288}, "march": {"r_end": study.size(2200, 400)}}

@@ -4,7 +4,7 @@ from drivers.study import Study, transition  # isort: skip
 
 from pathlib import Path
 
-from owns_hpc.results.sweep import critical_crossing
+from owns_hpc.results.envelope import critical_crossing
 
 study = Study(__doc__, {"--data": {"type": Path, "help": "holds sections/, as_saved/ and rae2822_M0.729_wall.csv"}})
 DATA = study.arguments.data

@@ -12,7 +12,8 @@ from owns_hpc import OwnsError
 from owns_hpc.case.turbulence import macks_n
 from owns_hpc.figures.style import COLOURS, panels
 from owns_hpc.files.sections import read_section
-from owns_hpc.results.sweep import place_at, shifted_transition
+from owns_hpc.results.envelope import shifted_transition
+from owns_hpc.results.naming import place_at
 
 study = Study(__doc__, {"--data": {"type": Path, "help": "holds tunnels/, sections/nlf0416.dat and bubbles/"}})
 DATA, MACH, TURBULENCE = study.arguments.data, 0.1, 0.03

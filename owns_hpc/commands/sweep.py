@@ -11,8 +11,9 @@ from owns_hpc.commands.launch import EXIT_STOPPED, Console, launch
 from owns_hpc.errors import InputError
 
 if TYPE_CHECKING:
+    from owns_hpc.results.outcomes import Outcome, WaveKey
     from owns_hpc.results.parts import Parts
-    from owns_hpc.results.sweep import Outcome, Sweep, WaveKey
+    from owns_hpc.results.sweep import Sweep
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -52,8 +53,9 @@ def _sweep(arguments: Namespace, console: Console) -> int:
     from owns_hpc.files.storage import require_writable
     from owns_hpc.linalg.sharing.folders import require_shared_folder
     from owns_hpc.linalg.sharing.ranks import on_root
+    from owns_hpc.results.outcomes import FINISHED
     from owns_hpc.results.parts import Parts
-    from owns_hpc.results.sweep import FINISHED, shard_waves, write_sweep
+    from owns_hpc.results.sweep import shard_waves, write_sweep
     from owns_hpc.studies.envelopes.sweep import prepare_sweep, run_waves
     from owns_hpc.studies.envelopes.sweep_review import oblique_warning, wave_warnings
     from owns_hpc.studies.field_check import FieldCheck, check_envelope

@@ -13,8 +13,10 @@ from owns_hpc.arrays import ComplexArray
 from owns_hpc.errors import InputError
 from owns_hpc.figures.style import COLOURS, line_style, literal_legend, panels, shared_wall_axes
 from owns_hpc.files.storage import reading, text_of
+from owns_hpc.results.envelope import critical_crossing
 from owns_hpc.results.march import measure_name
-from owns_hpc.results.sweep import Sweep, critical_crossing, ordered_outcomes
+from owns_hpc.results.outcomes import ordered_outcomes
+from owns_hpc.results.sweep import Sweep
 
 _MOST_CURVES = 300
 

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from owns_hpc.case.families import FAMILIES, critical_n, family_name
 from owns_hpc.case.turbulence import NEVER
 from owns_hpc.figures.style import COLOURS, R_DELTA, line_style, panels, wall_axis
+from owns_hpc.results.envelope import critical_crossing, growing_families
 from owns_hpc.results.march import measure_name
 from owns_hpc.results.polar import Polar
-from owns_hpc.results.sweep import critical_crossing, growing_families
 from owns_hpc.results.transition import Side, Transition
 
 _CHORDWISE = "$x/c$"

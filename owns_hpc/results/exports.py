@@ -12,11 +12,12 @@ from owns_hpc.arrays import RealArray
 from owns_hpc.case.settings import Case
 from owns_hpc.errors import InputError
 from owns_hpc.files.optimal_inlet import inlet_table
+from owns_hpc.results.envelope import envelope_and_leaders, growing_families
 from owns_hpc.results.march import FIELD_VARIABLES, Result
 from owns_hpc.results.physical_field import physical_field
 from owns_hpc.results.plane_field import layer_top, stored_planes, wave_and_flow
 from owns_hpc.results.studies import GainMap, Neutral, Optimal, StudyResult, arrays_of
-from owns_hpc.results.sweep import Sweep, envelope_and_leaders, growing_families
+from owns_hpc.results.sweep import Sweep
 from owns_hpc.results.transition import Transition
 
 _FEWEST_HEIGHTS = 41  # of an exported input. They hold its gain to far better than a march's tolerance

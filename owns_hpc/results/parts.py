@@ -12,8 +12,9 @@ import numpy as np
 from owns_hpc.errors import InputError
 from owns_hpc.files.checkpoint import Checkpoints
 from owns_hpc.files.storage import write_atomically
+from owns_hpc.results.outcomes import Outcome
 from owns_hpc.results.shards import has_same_stations, require_same_case
-from owns_hpc.results.sweep import Outcome, Sweep, read_sweep, write_sweep
+from owns_hpc.results.sweep import Sweep, read_sweep, write_sweep
 
 
 class Parts:

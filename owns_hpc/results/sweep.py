@@ -6,16 +6,15 @@ A shard, and each side of a transition study, is stored in the same way.
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from owns_hpc.arrays import RealArray
-from owns_hpc.case.families import FAMILIES, critical_n
+from owns_hpc.case.families import FAMILIES
 from owns_hpc.case.scales import Scales
 from owns_hpc.case.settings import STORED_FLOW, Case, fingerprint
 from owns_hpc.case.warnings import coded
-from owns_hpc.curves import first_crossing
 from owns_hpc.errors import InputError
 from owns_hpc.files import case_file, loading
 from owns_hpc.files.storage import (
@@ -27,29 +26,9 @@ from owns_hpc.files.storage import (
     text_of,
     write_atomically,
 )
+from owns_hpc.results.envelope import critical_crossing, envelope_and_leaders, growing_families
 from owns_hpc.results.march import add_places, measure_name
-
-WaveKey = tuple[float, float]  # f and b
-FINISHED = ("complete", "stable")
-
-
-class Outcome(NamedTuple):
-    """`status` is "complete", "stable" (no unstable mode), "failed" or "pending". Curves are NaN where unknown."""
-
-    status: str
-    n_factor: RealArray
-    u_max: RealArray
-    reason: str = ""
-    warnings: str = ""
-    family: str = "ts"
-    trusted: bool = True
-    n_wall: RealArray | None = None  # the N-factor by wall pressure
-    shares: dict[str, RealArray] | None = None  # of a wave that grows in several families, what each gains of N
-    n_error: float = 0.0  # the estimated error in N
-
-    def share(self, family: str) -> RealArray:
-        own = self.shares or {self.family: self.n_factor}
-        return own[family] if family in own else np.zeros(len(self.n_factor))
+from owns_hpc.results.outcomes import Outcome, WaveKey, ordered_outcomes
 
 
 @dataclass(repr=False)
@@ -156,87 +135,6 @@ class Sweep:
 
 def shard_waves(sweep: Sweep) -> list[WaveKey]:
     return sweep.waves[sweep.shard[0] :: sweep.shard[1]]
-
-
-def blank_outcome(sweep: Sweep, status: str, reason: str = "") -> Outcome:
-    return Outcome(
-        status, np.full(len(sweep.x), np.nan), np.full(len(sweep.x), np.nan), reason, trusted=status != "failed"
-    )
-
-
-def ordered_outcomes(sweep: Sweep) -> list[Outcome]:
-    pending = blank_outcome(sweep, "pending")
-    return [sweep.outcomes.get(wave, pending) for wave in sweep.waves]
-
-
-def growing_families(sweep: Sweep) -> list[str]:
-    """The families in which something grows."""
-    present = {name for outcome in sweep.outcomes.values() for name in outcome.shares or [outcome.family]}
-    return [name for name in FAMILIES if name in present and sweep.envelope(name).any()]
-
-
-def envelope_and_leaders(sweep: Sweep, family: str | None = None) -> tuple[RealArray, RealArray]:
-    """An envelope, and at each station the wave that sets it, or -1 where nothing has grown."""
-    curves = np.zeros((1 + len(sweep.waves), len(sweep.x)))
-    for row, item in enumerate(ordered_outcomes(sweep), 1):
-        if item.trusted and (not family or family in (item.shares or [item.family])):
-            curves[row] = item.share(family) if family else item.n_factor
-    curves = np.fmax(curves, 0)
-    return curves.max(axis=0), curves.argmax(axis=0) - 1
-
-
-def critical_crossing(sweep: Sweep, shift: float = 0.0) -> tuple[dict[str, float], str]:
-    """The transition, and the family that sets it, with `shift` added to every critical N.
-
-    Each family's gain is held against its own critical N. A wave that gains in several also counts whole, against
-    the highest of theirs.
-    """
-    found = []
-    for family in growing_families(sweep):
-        envelope, leader = envelope_and_leaders(sweep, family)
-        if (x := first_crossing(sweep.x, envelope, critical_n(sweep.case, family) + shift)) is not None:
-            found.append((x, int(leader[np.searchsorted(sweep.x, x)]), family))
-    for index, item in enumerate(ordered_outcomes(sweep)):
-        if item.trusted and item.shares:
-            held = np.array([np.nan_to_num(own) for own in item.shares.values()])
-            critical = np.array([critical_n(sweep.case, name) for name in item.shares])[:, None]
-            excess = np.nan_to_num(item.n_factor) - np.where(held > 0, critical, critical.min()).max(axis=0)
-            if (x := first_crossing(sweep.x, excess, shift)) is not None:
-                found.append((x, index, list(item.shares)[held[:, np.searchsorted(sweep.x, x)].argmax()]))
-    if not found:
-        return {}, ""
-    x, wave, family = min(found)
-    return place_at(sweep, x) | dict(zip("fb", sweep.waves[wave], strict=True)), family
-
-
-def shifted_transition(sweep: Sweep, shift: float) -> float | None:
-    """The x of transition if every critical N were higher by so much."""
-    return critical_crossing(sweep, shift)[0].get("x")
-
-
-def wave_name(sweep: Sweep, wave: WaveKey) -> str:
-    """In hertz and millimetres, if the case has them."""
-    (f, b), length = wave, sweep.scales.length
-    hertz = sweep.scales.hertz(f, sweep.reynolds)
-    parts = [f"f = {f:.4g}" if not hertz else f"{hertz / 1e3:.4g} kHz" if hertz >= 1e4 else f"{hertz:.0f} Hz"]
-    if sweep.scales.radius:
-        parts.append(f"m = {sweep.scales.azimuthal_wavenumber(b, sweep.reynolds):g}")
-    elif b:
-        span = length and 2e3 * np.pi * length / abs(b * sweep.reynolds)
-        parts.append(f"{span:.3g} mm along the span" if span else f"b = {b:.4g}")
-    return ", ".join(parts[not f and len(parts) > 1 :])
-
-
-def place_at(sweep: Sweep, x: float) -> dict[str, float]:
-    """A place in every unit that is known. Separation lies just past the last station."""
-
-    def at(values: RealArray) -> float:
-        beyond = max(x - sweep.x[-1], 0) and (x - sweep.x[-1]) * (values[-1] - values[-2]) / (sweep.x[-1] - sweep.x[-2])
-        return float(np.interp(x, sweep.x, values) + beyond)
-
-    place = {"x": x, "r_delta": at(sweep.r_delta**2) ** 0.5}
-    place |= {"metres": x * sweep.scales.length} if sweep.scales.length else {}
-    return place | ({} if sweep.x_over_c is None else {"x_over_c": at(sweep.x_over_c)})
 
 
 def write_sweep(

@@ -27,7 +27,9 @@ from owns_hpc.planning.reference_mode import reference_mode
 from owns_hpc.planning.resolution import search_grid
 from owns_hpc.planning.scaled_flow import ScaledFlow
 from owns_hpc.planning.shared_grid import earliest
-from owns_hpc.results.sweep import Sweep, envelope_and_leaders, place_at, wave_name
+from owns_hpc.results.envelope import envelope_and_leaders
+from owns_hpc.results.naming import place_at, wave_name
+from owns_hpc.results.sweep import Sweep
 from owns_hpc.results.transition import Side
 
 # A gap in N is warned of if it passes both. A converged field stays within them, for all that the boundary-layer

@@ -22,8 +22,8 @@ from owns_hpc.modes.continuation import Track
 from owns_hpc.modes.grids import FINEST_LEVEL
 from owns_hpc.modes.tracker import ModeTracker
 from owns_hpc.progress import now_doing
+from owns_hpc.results.outcomes import WaveKey
 from owns_hpc.results.studies import Neutral
-from owns_hpc.results.sweep import WaveKey
 from owns_hpc.studies.envelopes.seeds import ContinuationSeeds
 from owns_hpc.studies.envelopes.sweep import prepare_sweep
 

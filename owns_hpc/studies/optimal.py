@@ -22,9 +22,9 @@ from owns_hpc.operators.states import on_faces, station_norms
 from owns_hpc.planning.scaled_flow import ScaledFlow
 from owns_hpc.progress import now_doing
 from owns_hpc.results.march import FIELD_VARIABLES
+from owns_hpc.results.outcomes import WaveKey
 from owns_hpc.results.parts import Parts
 from owns_hpc.results.studies import GainMap, Optimal
-from owns_hpc.results.sweep import WaveKey
 from owns_hpc.studies.envelopes.waves import listed_values
 from owns_hpc.studies.open_inputs import open_plan, quadrature, scaled_flow_for
 from owns_hpc.studies.simulation import StudyStopped

@@ -17,7 +17,9 @@ from owns_hpc.operators.system import System, Wave
 from owns_hpc.planning.flows import make_scaled_flow
 from owns_hpc.planning.reference_mode import reference_mode
 from owns_hpc.planning.resolution import search_grid
-from owns_hpc.results.sweep import Outcome, Sweep, critical_crossing
+from owns_hpc.results.envelope import critical_crossing
+from owns_hpc.results.outcomes import Outcome
+from owns_hpc.results.sweep import Sweep
 from owns_hpc.studies.envelopes.curves import family_shares, local_growth
 
 

@@ -12,7 +12,8 @@ from support import command_line, march, owns, quietly
 
 from owns_hpc import run_sweep
 from owns_hpc.figures.pictures import draw
-from owns_hpc.results.sweep import ordered_outcomes, read_sweep
+from owns_hpc.results.outcomes import ordered_outcomes
+from owns_hpc.results.sweep import read_sweep
 
 SWEEP = ["case.toml", "--solver", "band"]
 

@@ -10,7 +10,7 @@ from support import SECTION, march, owns, quietly, stopping_after
 
 import owns_hpc
 from owns_hpc.figures.pictures import draw
-from owns_hpc.results.sweep import critical_crossing
+from owns_hpc.results.envelope import critical_crossing
 
 PLATE = {"flow": {"mach": 0.1, "temperature": 288}, "march": {"r_end": 1900}}
 STREAM = ["--mach", 0.1, "--reynolds", 3e6]

@@ -6,8 +6,10 @@ from owns_hpc.case.families import critical_n
 from owns_hpc.case.warnings import INCOMPLETE, coded
 from owns_hpc.commands.launch import Console
 from owns_hpc.errors import NumericalError
+from owns_hpc.results.envelope import critical_crossing
 from owns_hpc.results.march import measure_name
-from owns_hpc.results.sweep import FINISHED, Sweep, WaveKey, blank_outcome, critical_crossing, shard_waves
+from owns_hpc.results.outcomes import FINISHED, WaveKey, blank_outcome
+from owns_hpc.results.sweep import Sweep, shard_waves
 
 _MOST_LISTED = 10
 _LEAST_KILOHERTZ = 1e4  # Hz; lower frequencies read better as they are

@@ -5,9 +5,11 @@ import numpy as np
 from owns_hpc.case.families import critical_n, family_name
 from owns_hpc.case.settings import Case
 from owns_hpc.case.turbulence import NEVER, macks_n
+from owns_hpc.results.envelope import critical_crossing, growing_families, shifted_transition
 from owns_hpc.results.march import measure_name
+from owns_hpc.results.naming import place_at, wave_name
 from owns_hpc.results.polar import Polar
-from owns_hpc.results.sweep import Sweep, critical_crossing, growing_families, place_at, shifted_transition, wave_name
+from owns_hpc.results.sweep import Sweep
 from owns_hpc.results.transition import CONTAMINATION, Side, Transition
 
 

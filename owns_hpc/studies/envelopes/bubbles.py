@@ -15,8 +15,9 @@ from owns_hpc.planning.bubbles.references import AT_THE_END
 from owns_hpc.planning.flows import with_base_flow, with_bubble
 from owns_hpc.planning.kinds.edge import is_coupled, tied_from
 from owns_hpc.planning.kinds.tables import stored_lines
+from owns_hpc.results.envelope import shifted_transition
+from owns_hpc.results.naming import place_at
 from owns_hpc.results.parts import Parts
-from owns_hpc.results.sweep import place_at, shifted_transition
 from owns_hpc.results.transition import Side
 from owns_hpc.studies.envelopes.curves import is_within
 from owns_hpc.studies.envelopes.transition import study_side

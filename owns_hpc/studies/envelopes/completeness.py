@@ -7,7 +7,10 @@ from owns_hpc.case.families import FAMILIES, critical_n
 from owns_hpc.case.warnings import INCOMPLETE, warning
 from owns_hpc.curves import first_crossing
 from owns_hpc.modes.branch import ModeBranch
-from owns_hpc.results.sweep import Outcome, Sweep, WaveKey, shifted_transition, wave_name
+from owns_hpc.results.envelope import shifted_transition
+from owns_hpc.results.naming import wave_name
+from owns_hpc.results.outcomes import Outcome, WaveKey
+from owns_hpc.results.sweep import Sweep
 from owns_hpc.studies.envelopes.curves import local_growth
 from owns_hpc.studies.envelopes.one_wave import counted_warnings
 from owns_hpc.studies.envelopes.ridges import Ridges

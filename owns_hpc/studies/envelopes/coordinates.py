@@ -24,8 +24,8 @@ from owns_hpc.linalg.sharing.ranks import on_root
 from owns_hpc.linalg.sharing.work_queue import as_they_come_free
 from owns_hpc.planning.bubbles.section import Criterion, SupercriticalError, coupled_flow, with_pressures
 from owns_hpc.progress import now_doing
+from owns_hpc.results.envelope import critical_crossing
 from owns_hpc.results.parts import Parts
-from owns_hpc.results.sweep import critical_crossing
 from owns_hpc.results.transition import Side, Transition
 from owns_hpc.studies.envelopes.bubbles import CONSISTENT, study_through_bubble
 from owns_hpc.studies.envelopes.sides import (

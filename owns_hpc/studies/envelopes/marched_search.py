@@ -5,7 +5,8 @@ from mpi4py import MPI
 
 from owns_hpc.arrays import RealArray
 from owns_hpc.progress import now_doing
-from owns_hpc.results.sweep import Outcome, WaveKey, growing_families
+from owns_hpc.results.envelope import growing_families
+from owns_hpc.results.outcomes import Outcome, WaveKey
 from owns_hpc.studies.envelopes.ridges import LEAST_N, GridNode, Ridges
 from owns_hpc.studies.envelopes.wave_grid import COARSE
 from owns_hpc.studies.envelopes.wave_search import WaveSearch

@@ -25,8 +25,10 @@ from owns_hpc.planning.plan import Plan
 from owns_hpc.planning.scaled_flow import ScaledFlow
 from owns_hpc.planning.shared_grid import SharedGrid
 from owns_hpc.results.march import Result
+from owns_hpc.results.naming import wave_name
+from owns_hpc.results.outcomes import Outcome, WaveKey, blank_outcome
 from owns_hpc.results.parts import Parts
-from owns_hpc.results.sweep import Outcome, Sweep, WaveKey, blank_outcome, wave_name
+from owns_hpc.results.sweep import Sweep
 from owns_hpc.studies.envelopes.curves import family_shares, is_within, local_growth, marched_growth, marched_logs
 from owns_hpc.studies.simulation import Controls, simulate
 from owns_hpc.timing import Costs

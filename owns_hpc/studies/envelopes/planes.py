@@ -17,7 +17,7 @@ from owns_hpc.modes.search import NoModeError
 from owns_hpc.planning.plan import Plan
 from owns_hpc.planning.planes.plan import fastest_growth, make_plane_plan, plane_modes
 from owns_hpc.planning.scaled_flow import ScaledFlow
-from owns_hpc.results.sweep import Outcome, WaveKey, blank_outcome
+from owns_hpc.results.outcomes import Outcome, WaveKey, blank_outcome
 from owns_hpc.studies.envelopes.curves import local_growth
 from owns_hpc.studies.envelopes.one_wave import Marcher, highest
 from owns_hpc.studies.envelopes.waves import listed_values

@@ -7,7 +7,8 @@ import numpy as np
 
 from owns_hpc.arrays import RealArray
 from owns_hpc.case.families import FAMILIES, critical_n
-from owns_hpc.results.sweep import Outcome, Sweep, WaveKey
+from owns_hpc.results.outcomes import Outcome, WaveKey
+from owns_hpc.results.sweep import Sweep
 from owns_hpc.studies.envelopes.wave_grid import COARSE, Node, WaveGrid, wanted
 
 GridNode = tuple[WaveGrid, Node]  # a wave, by its grid and its node there

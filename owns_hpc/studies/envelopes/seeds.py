@@ -6,7 +6,7 @@ from mpi4py import MPI
 from owns_hpc.linalg.sharing.ranks import attempt, shared_map
 from owns_hpc.modes.branch import ModeBranch
 from owns_hpc.progress import now_doing
-from owns_hpc.results.sweep import WaveKey
+from owns_hpc.results.outcomes import WaveKey
 from owns_hpc.studies.envelopes.one_wave import Marcher
 
 _SEED_SPACING = 0.5  # between the waves whose modes are sought with no guess, as a logarithm

@@ -18,18 +18,10 @@ from owns_hpc.planning.scaled_flow import ScaledFlow
 from owns_hpc.planning.shared_grid import SharedGrid
 from owns_hpc.planning.stations import graded_density, place_stations
 from owns_hpc.progress import now_doing
+from owns_hpc.results.naming import wave_name
+from owns_hpc.results.outcomes import FINISHED, Outcome, WaveKey, blank_outcome
 from owns_hpc.results.shards import case_differences
-from owns_hpc.results.sweep import (
-    FINISHED,
-    Outcome,
-    Sweep,
-    WaveKey,
-    began_at_inlet,
-    blank_outcome,
-    has_other_auto_waves,
-    shard_waves,
-    wave_name,
-)
+from owns_hpc.results.sweep import Sweep, began_at_inlet, has_other_auto_waves, shard_waves
 from owns_hpc.studies.envelopes.one_wave import Marcher, empty_sweep, highest
 from owns_hpc.studies.envelopes.planes import PlaneMarcher, plane_waves
 from owns_hpc.studies.envelopes.seeds import ContinuationSeeds

@@ -8,7 +8,8 @@ from mpi4py import MPI
 from owns_hpc.case.families import critical_n
 from owns_hpc.case.warnings import INCOMPLETE, warning
 from owns_hpc.progress import now_doing
-from owns_hpc.results.sweep import Sweep, wave_name
+from owns_hpc.results.naming import wave_name
+from owns_hpc.results.sweep import Sweep
 from owns_hpc.studies.envelopes.one_wave import NO_MODE, Marcher, counted_warnings, empty_sweep
 from owns_hpc.studies.envelopes.wave_search import WaveSearch
 

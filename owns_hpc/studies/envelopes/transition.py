@@ -15,8 +15,8 @@ from owns_hpc.operators.mesh import forget_other_flows
 from owns_hpc.planning.flows import beyond_the_flow, make_scaled_flow, with_base_flow
 from owns_hpc.planning.shared_grid import SharedGrid
 from owns_hpc.progress import now_doing
+from owns_hpc.results.naming import place_at
 from owns_hpc.results.parts import Parts
-from owns_hpc.results.sweep import place_at
 from owns_hpc.results.transition import CONTAMINATION, Side
 from owns_hpc.studies.envelopes.completeness import review, uncertainty
 from owns_hpc.studies.envelopes.marched_search import MarchedSearch

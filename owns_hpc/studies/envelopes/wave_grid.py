@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from owns_hpc.arrays import RealArray
-from owns_hpc.results.sweep import WaveKey
+from owns_hpc.results.outcomes import WaveKey
 
 Node = tuple[int, int]
 COARSE = 16  # nodes in a coarse step, which can therefore be halved four times

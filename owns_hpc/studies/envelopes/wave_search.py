@@ -10,7 +10,7 @@ from owns_hpc.arrays import RealArray
 from owns_hpc.linalg.sharing.ranks import shared_map
 from owns_hpc.modes.branch import ModeBranch
 from owns_hpc.progress import now_doing
-from owns_hpc.results.sweep import WaveKey
+from owns_hpc.results.outcomes import WaveKey
 from owns_hpc.studies.envelopes.one_wave import Marcher, highest
 from owns_hpc.studies.envelopes.ridges import LEAST_N, GridNode, Ridges
 from owns_hpc.studies.envelopes.scan import TrialWaves, goertler_number

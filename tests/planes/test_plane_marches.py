@@ -8,7 +8,12 @@ from streaky import COARSE, growing
 from support import SMALL, gap, march, owns, plate, quietly, stopping_after
 
 import owns_hpc
+from owns_hpc.linalg.planes.lookup import make_factors
 from owns_hpc.linalg.sharing import memory
+from owns_hpc.modes.planes import local
+from owns_hpc.planning.flows import make_scaled_flow
+from owns_hpc.planning.planes.plan import make_plane_plan
+from owns_hpc.timing import Costs
 
 STRIP = {"forcing.kind": "wall", "forcing.r_from": 1010, "forcing.r_to": 1060}
 
@@ -131,6 +136,19 @@ def test_a_stopped_march_goes_on_to_the_same_answer(folder, case, marched):
     owns(*command, before=stopping_after(6), status=75)
     assert "going on from the checkpoint" in owns(*command).stdout
     np.testing.assert_allclose(owns_hpc.read_result("planes.result.h5").field, marched.field, atol=1e-10)
+
+
+def test_a_forced_march_has_the_same_stations_whatever_factors_find_its_mode(case, monkeypatch):
+    """A rank alone uses dense blocks and a team uses MUMPS, and either must go on from the other's checkpoint."""
+    wave = {"disturbance.f": 1.2e-4, "disturbance.symmetry": "varicose", "disturbance.alpha": 0.161 - 0.011j}
+    small = {"grid.ny": 19, "grid.nz": 7, "march.spacing": "graded", "march.r_end": 1065}
+    forced = owns_hpc.load_case(case, COARSE | STRIP | wave | small)
+    scaled = make_scaled_flow(forced)
+    alone = make_plane_plan(forced, scaled, MPI.COMM_SELF, Costs())
+    monkeypatch.setattr(local, "make_factors", lambda solver, teams: make_factors("mumps", teams))
+    in_team = make_plane_plan(forced, scaled, MPI.COMM_SELF, Costs())
+    assert (in_team.mode != alone.mode).any()
+    np.testing.assert_array_equal(in_team.x, alone.x)
 
 
 @pytest.mark.mpi(min_size=4)

@@ -34,6 +34,7 @@ from owns_hpc.timing import Costs
 
 _STEP_CARE = 1.5  # times the stations of a line: modes lie closer, and marching again would cost more than this
 _TURN_A_STEP = 0.027  # radians by which a mode's shape may change in a step, at the default tolerance
+_LIMIT_DIGITS = 3  # of a step limit that follows from the mode, on which teams agree to about eight
 _INLET_TOLERANCE = 1e-9  # relative, of the inlet's eigenvalue
 _SAME_SHAPE = 0.8  # the modal correlation below which an iteration has found another mode than the tracked one
 _CROWDED_DECAY = 0.3  # in the log of the amplitude: the most that a mode with rivals is marched through
@@ -118,7 +119,9 @@ def _plan_of(
     if not plane.line.fading:
         check_curvature(scaled.flow, plane.grid.y_max, start, end)
     forcing = make_forcing(case, plane.line, (start, end), scaled.scales.length)
-    limits = step_limits(case, plane.line, reference, forcing, None, start, end, DEFAULT_RULES)
+    limits = [
+        _rounded(own) for own in step_limits(case, plane.line, reference, forcing, None, start, end, DEFAULT_RULES)
+    ]
     if reference.has_mode and case.march.method != "lst":
         limits += _shape_limits(mode, case.march.tolerance)
     finer = changed(case, {"march.tolerance": case.march.tolerance / _STEP_CARE**2})
@@ -242,6 +245,12 @@ def _uniform_plan(case: Case, scaled: ScaledFlow, comm: MPI.Intracomm, costs: Co
     state[..., 0] = plan.inlet.vector.reshape(plan.system.shape)
     case = changed(plan.case, {"grid.nz": plane.span.nz})
     return replace(plan, case=case, plane=plane, inlet=Mode(plan.inlet.alpha, state.ravel()))
+
+
+def _rounded(limit: StepLimit) -> StepLimit:
+    """A mode's last digits depend on the team that found it. The stations must not, or a restart would be refused."""
+    length, step = (float(f"{value:.{_LIMIT_DIGITS}g}") for value in (limit.end - limit.start, limit.step))
+    return StepLimit(limit.start, limit.start + length, step)
 
 
 def _shape_limits(mode: PlaneMode, tolerance: float) -> list[StepLimit]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.flow.base import VARIABLES, Profile
-from owns_hpc.flow.grid import STENCIL, window_starts
+from owns_hpc.flow.grid import STENCIL, Grid, window_starts
 from owns_hpc.operators.system import System
 
 
@@ -110,9 +110,14 @@ def on_faces(system: System, state: ComplexArray) -> ComplexArray:
     """u, v, w, T and p at Malik's points, (n_y, 5)."""
     field = np.zeros((system.grid.ny, len(VARIABLES)), complex)
     field[:, [VARIABLES.index(name) for name in system.variables]] = state.reshape(system.shape)
-    windows = window_starts(system.grid.ny)[:, None] + np.arange(STENCIL)
-    moved = np.einsum("jk,jkv->jv", system.grid.stencil("centres", "faces", 0), field[windows])
-    moved[:, 1] = field[:, 1]
+    return unstaggered(system.grid, field)
+
+
+def unstaggered(grid: Grid, field: ComplexArray) -> ComplexArray:
+    """A field, (n_y, ..., 5), with the other variables moved to the faces, where v already is."""
+    windows = window_starts(grid.ny)[:, None] + np.arange(STENCIL)
+    moved = np.einsum("jk,jk...->j...", grid.stencil("centres", "faces", 0), field[windows])
+    moved[..., 1] = field[..., 1]
     return moved
 
 

@@ -108,6 +108,11 @@ def test_a_sweep_has_each_waves_own_march(case, marched):
     np.testing.assert_allclose(sweep.n_factor[0], marched.n_factor, atol=2e-3)
 
 
+def test_too_large_a_sweep_is_refused(case):
+    with pytest.raises(owns_hpc.InputError, match="160000 cases, and the limit is 100000"):
+        quietly(owns_hpc.run_sweep, case, COARSE, f="1e-5:1e-4:400", b="0:1e-4:400")
+
+
 def test_a_result_is_saved_drawn_and_exported(folder, marched):
     marched.save("result.h5")
     again = owns_hpc.read_result("result.h5")

@@ -4,9 +4,8 @@ import numpy as np
 
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.flow.base import VARIABLES, Profile
-from owns_hpc.flow.grid import STENCIL, window_starts
 from owns_hpc.operators.planes.system import PlaneSystem
-from owns_hpc.operators.states import peak_value
+from owns_hpc.operators.states import peak_value, unstaggered
 
 _SEARCH_POINTS = 6  # for each point of the span, among which a peak is sought before it is interpolated
 _HIGHEST_SHARE = 6  # one harmonic in so many counts as among the highest
@@ -72,10 +71,7 @@ def on_points(system: PlaneSystem, state: ComplexArray, x: float, z: RealArray) 
     centre = float(system.streaks.centre(x))
     field = system.span.values(state.reshape(system.shape), z - centre)
     field = field if system.span.symmetry else field * np.exp(1j * system.span.floquet * centre)
-    windows = window_starts(system.grid.ny)[:, None] + np.arange(STENCIL)
-    moved = np.einsum("jk,jkzv->jzv", system.grid.stencil("centres", "faces", 0), field[windows])
-    moved[..., 1] = field[..., 1]
-    return moved
+    return unstaggered(system.grid, field)
 
 
 def resample(state: ComplexArray, heights: RealArray, new_heights: RealArray, harmonics: int) -> ComplexArray:

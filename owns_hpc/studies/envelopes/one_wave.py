@@ -74,17 +74,13 @@ class Marcher:
     def as_given(self, key: WaveKey, group: MPI.Intracomm) -> Outcome:
         """The wave as `march` would run it, from the case's own inlet. Collective."""
         plans: list[Plan] = []
-        case, x = self._case(key), self.sweep.x
         try:
-            result, outcome = self._simulate(case, key, group, Controls(planned=plans.append))
+            result, outcome = self._simulate(self._case(key), key, group, Controls(planned=plans.append))
         except NoModeError:
             return self.without_mode()
         except OwnsError as error:
             return blank_outcome(self.sweep, "failed", str(error))
-        plan, x = plans[-1], np.where(np.isclose(x, result.x[-1], rtol=1e-12), result.x[-1], x)
-        factors, u_max = (np.interp(x, result.x, curve, right=np.nan) for curve in (result.n_factor, result.u_max))
-        at_wall = result.n_factor if case.march.method == "lst" else n_factor(result.p_wall, first_free_station(plan))
-        outcome = outcome._replace(n_wall=np.interp(x, result.x, at_wall, right=np.nan))
+        plan, outcome = plans[-1], self._with_n_factors(outcome, result, plans[-1])
         families = families_of(partial(LocalProblem, plan.reference.search), plan.track) if plan.from_mode else ()
         steady = "stationary" if plan.system.flow.swept else "goertler"
         families = families or ("ts" if key[0] else steady,) * len(unstable_intervals(plan.track))
@@ -92,11 +88,22 @@ class Marcher:
         stable = outcome.status == "complete" and not branch.n_factor and plan.from_mode
         return outcome._replace(
             status="stable" if stable else outcome.status,
-            n_factor=factors,
-            u_max=u_max,
+            u_max=self._interpolated(result, result.u_max),
             family=branch.family,
-            shares=family_shares(branch, x, factors),
+            shares=family_shares(branch, self.sweep.x, outcome.n_factor),
         )
+
+    def _with_n_factors(self, outcome: Outcome, result: Result, plan: Plan) -> Outcome:
+        is_local = plan.case.march.method == "lst"
+        at_wall = result.n_factor if is_local else n_factor(result.p_wall, first_free_station(plan))
+        return outcome._replace(
+            n_factor=self._interpolated(result, result.n_factor), n_wall=self._interpolated(result, at_wall)
+        )
+
+    def _interpolated(self, result: Result, curve: RealArray) -> RealArray:
+        """A march's curve at the sweep's stations. It is NaN beyond the march's end, unless only by rounding."""
+        x = np.where(np.isclose(self.sweep.x, result.x[-1], rtol=1e-12), result.x[-1], self.sweep.x)
+        return np.interp(x, result.x, curve, right=np.nan)
 
     def without_mode(self) -> Outcome:
         return blank_outcome(self.sweep, "stable", NO_MODE)._replace(n_factor=np.zeros(len(self.sweep.x)))

@@ -8,8 +8,6 @@ from mpi4py import MPI
 
 from owns_hpc.case.settings import Case, changed
 from owns_hpc.case.warnings import warning
-from owns_hpc.checks.error_monitor import first_free_station
-from owns_hpc.curves import n_factor
 from owns_hpc.errors import InputError, OwnsError
 from owns_hpc.linalg.sharing.ranks import shared_map
 from owns_hpc.modes.planes.search import PlaneMode
@@ -20,7 +18,7 @@ from owns_hpc.planning.scaled_flow import ScaledFlow
 from owns_hpc.results.outcomes import Outcome, WaveKey, blank_outcome
 from owns_hpc.studies.envelopes.curves import local_growth
 from owns_hpc.studies.envelopes.one_wave import Marcher, highest
-from owns_hpc.studies.envelopes.waves import listed_values
+from owns_hpc.studies.envelopes.waves import listed_values, listed_waves
 from owns_hpc.studies.simulation import Controls
 
 _FAMILY = "secondary"
@@ -39,13 +37,11 @@ def plane_waves(
     assert streaks is not None
     if not streaks.count:
         raise InputError('the planes are uniform along z. Sweep them as flow.kind = "profiles", which is far quicker.')
-    if paired:
-        if f is None or b is None or len(f) != len(b):
-            raise InputError("--pairs needs two lists of the same length.")
-        return list(dict.fromkeys(zip(f, b, strict=True))), []
-    b = [0.0, streaks.beta / (2 * flow.reynolds)] if b is None else list(dict.fromkeys(b))
-    if f is not None:
-        return list(dict.fromkeys((one_f, one_b) for one_b in b for one_f in f)), []
+    if not paired:
+        b = [0.0, streaks.beta / (2 * flow.reynolds)] if b is None else list(dict.fromkeys(b))
+    if (waves := listed_waves(f, b, paired)) is not None:
+        return waves, []
+    assert b is not None
     units = [flow.edge(x).u / (flow.thickness(x) * flow.reynolds) for x in np.geomspace(*scaled.domain(case), 5)]
     low, high = (
         np.log(limit * unit) / np.log(_LADDER)
@@ -118,9 +114,5 @@ class PlaneMarcher(Marcher):
             )
         except OwnsError as error:
             return blank_outcome(self.sweep, "failed", str(error))._replace(family=_FAMILY)
-        is_local = case.march.method == "lst"
-        at_wall = result.n_factor if is_local else n_factor(result.p_wall, first_free_station(plans[-1]))
-        x = np.where(np.isclose(self.sweep.x, result.x[-1], rtol=1e-12), result.x[-1], self.sweep.x)
-        factors, at_wall = (np.interp(x, result.x, curve, right=np.nan) for curve in (result.n_factor, at_wall))
-        u_max = np.exp(np.interp(x, result.x, np.log(np.maximum(result.u_max, np.finfo(float).tiny)), right=np.nan))
-        return outcome._replace(n_factor=factors, u_max=u_max, n_wall=at_wall, family=_FAMILY)
+        logs = self._interpolated(result, np.log(np.maximum(result.u_max, np.finfo(float).tiny)))
+        return self._with_n_factors(outcome, result, plans[-1])._replace(u_max=np.exp(logs), family=_FAMILY)

@@ -10,6 +10,7 @@ from owns_hpc.linalg.sharing.ranks import shared_map
 from owns_hpc.modes.tracker import ModeTracker
 from owns_hpc.operators.system import Wave
 from owns_hpc.planning.scaled_flow import ScaledFlow
+from owns_hpc.results.outcomes import WaveKey
 
 MOST_CASES = 100_000
 _LADDER = 1.25  # ratio between the values that are tested for instability
@@ -57,21 +58,26 @@ def listed_values(case: Case, scaled: ScaledFlow, lists: dict[str, str]) -> list
     return axes
 
 
-def choose_waves(
-    case: Case, scaled: ScaledFlow, tracker: ModeTracker, lists: dict[str, str], paired: bool, comm: MPI.Intracomm
-) -> list[tuple[float, float]]:
-    """The (f, b) of each case. `lists` holds the text of the flags given, by disturbance key. Collective."""
-    f, b = listed_values(case, scaled, lists)
+def listed_waves(f: list[float] | None, b: list[float] | None, paired: bool) -> list[WaveKey] | None:
+    """The pairs of the two lists, or every combination, without repeats. None if some values are yet to be found."""
     if paired:
         if f is None or b is None or len(f) != len(b):
             raise InputError("--pairs needs two lists of the same length.")
         return list(dict.fromkeys(zip(f, b, strict=True)))
-    if f is not None and b is not None:
-        if len(f) * len(b) > MOST_CASES:
-            raise InputError(
-                f"the sweep has {len(f) * len(b)} cases, and the limit is {MOST_CASES}. Shorten the lists."
-            )
-        return list(dict.fromkeys((one_f, one_b) for one_b in b for one_f in f))
+    if f is None or b is None:
+        return None
+    if len(f) * len(b) > MOST_CASES:
+        raise InputError(f"the sweep has {len(f) * len(b)} cases, and the limit is {MOST_CASES}. Shorten the lists.")
+    return list(dict.fromkeys((one_f, one_b) for one_b in b for one_f in f))
+
+
+def choose_waves(
+    case: Case, scaled: ScaledFlow, tracker: ModeTracker, lists: dict[str, str], paired: bool, comm: MPI.Intracomm
+) -> list[WaveKey]:
+    """The (f, b) of each case. `lists` holds the text of the flags given, by disturbance key. Collective."""
+    f, b = listed_values(case, scaled, lists)
+    if (waves := listed_waves(f, b, paired)) is not None:
+        return waves
     if f is None and b is None:
         raise InputError("give --f auto too, to have both f and b found for you.")
     return [
@@ -83,7 +89,7 @@ def choose_waves(
 
 def _unstable_band(
     case: Case, scaled: ScaledFlow, tracker: ModeTracker, fixed: float, along_f: bool, comm: MPI.Intracomm
-) -> list[tuple[float, float]]:
+) -> list[WaveKey]:
     """Waves across every rung of a wide ladder that is unstable somewhere, and one rung beyond."""
     flow = scaled.flow
     start, end = scaled.domain(case)

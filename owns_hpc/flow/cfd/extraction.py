@@ -31,6 +31,15 @@ _SAME_ORIGIN = 1.6  # the fit confirms the grid's origin, or a cone's tip, withi
 _AT_ORIGIN = 0.02  # of the wall: a first point this near to the grid's origin is measured from there
 _SAME_WALL = 0.02  # the relative gap within which flow.wall agrees with the field's temperature
 _ENTROPY_LAYER = 0.05  # the excess of temperature from which one is kept. A sharp edge's curved shock leaves less
+_LARGEST_NOTE = 1e12  # no stream has a larger Reynolds number, so such a note is filler
+_AHEAD_RATIO = 2  # a node lies ahead of the wall if it is so many times further upstream than to one side
+_STEEPEST_SINE = 0.999  # of the wall's angle, which keeps its secant finite at a blunt nose
+_AXIAL_MISFIT = 0.5  # s is taken to run along the axis if that leaves under this share of the slope's misfit
+_LARGEST_RADIUS = 1e3  # in lengths of the wall. A body with a larger one is as good as plane
+_FEWEST_FITTED = 4  # stations, for a line through their squared thicknesses to be more than noise
+_FEWEST_ENTROPY_STATIONS = 5  # fewer with that excess are stray profiles, and not a layer
+_LAST_STATIONS = 3  # an entropy layer that reaches these is said to last to the end
+_LOWEST_PRESSURE = 0.3  # over the stream's: it keeps Bernoulli's pressure positive under a strong suction peak
 
 
 @dataclass
@@ -109,7 +118,12 @@ def blocks_of(case: Case, report: FieldReport) -> tuple[list[Arrays], dict[str, 
     report.remarks += [f"in flow.file, {line}" for line in bytes(blocks[0].get("remarks", b"")).decode().splitlines()]
     if flow.grid_file:
         blocks = with_grids(blocks, split(data_of(case)["flow.grid_file"]))
-    notes = {name: float(own[name]) for own in blocks[::-1] for name in _NOTES if name in own and 0 < own[name] < 1e12}
+    notes = {
+        name: float(own[name])
+        for own in blocks[::-1]
+        for name in _NOTES
+        if name in own and 0 < own[name] < _LARGEST_NOTE
+    }
     return blocks, notes
 
 
@@ -157,7 +171,7 @@ def normals_on(
             warning("key-overruled", 'flow.side is "lower", but the wall that is followed has no such side.')
         )
     along = (mesh.nodes - side.wall.points[0]) / (side.wall.points[1] - side.wall.points[0])
-    report.has_stream_ahead = bool((along.real < -1 - 2 * np.abs(along.imag)).any())
+    report.has_stream_ahead = bool((along.real < -1 - _AHEAD_RATIO * np.abs(along.imag)).any())
     outline = Outline(side)
     normals = along_normals(mesh, stream.fields, side, outline, is_round, departures)
     if len(outline.corners) or mesh.is_cloud:  # these need the layer's thickness, so a first pass finds it
@@ -178,15 +192,15 @@ def _surveyed(normals: Normals, gas: Gas) -> NormalSample:
 
 def _as_given(block: Arrays, stream: Scaled, case: Case) -> tuple[Normals, Scaled]:
     """LASTRAC's profiles. Some writers give the distance along the axis as s, which the wall's slope reveals."""
-    s, radius, sine = block["s"], block["radius"], np.clip(block["sine"], -0.999, 0.999)
+    s, radius, sine = block["s"], block["radius"], np.clip(block["sine"], -_STEEPEST_SINE, _STEEPEST_SINE)
     if len(s) < FEWEST_STATIONS or (np.diff(s) <= 0).any():
         raise InputError(f"flow.file needs at least {FEWEST_STATIONS} stations, whose s rises. Write it again.")
     slope, secant = np.gradient(radius, s), (1 - sine**2) ** -0.5
-    if np.abs(slope - sine * secant).sum() < 0.5 * np.abs(slope - sine).sum():
+    if np.abs(slope - sine * secant).sum() < _AXIAL_MISFIT * np.abs(slope - sine).sum():
         s = s[0] * secant[0] + np.append(0, np.cumsum(np.diff(s) * (secant[1:] + secant[:-1]) / 2))
     kelvin, viscosity = block["viscosity"]
     ours = replace(stream.gas, temperature=kelvin).dynamic_viscosity
-    is_round = case.flow.axisymmetric or bool((radius[1:] > 0).all() and radius[-1] < 1e3 * s[-1])
+    is_round = case.flow.axisymmetric or bool((radius[1:] > 0).all() and radius[-1] < _LARGEST_RADIUS * s[-1])
     normals = Normals(s, block["n"], stream.fields, block["curvature"], radius if is_round else np.zeros(0))
     return normals, replace(stream, unit_reynolds=stream.unit_reynolds * ours / viscosity)
 
@@ -195,7 +209,7 @@ def _origin(normals: Normals, seen: NormalSample, has_stream_ahead: bool) -> tup
     """How far behind the layer's origin the wall's first point lies, as in a field that has been cropped."""
     s, thickness, speed = normals.s, np.array(seen.thickness), np.array(seen.speed)
     first = np.flatnonzero(np.isfinite(thickness) & (s < _FITTED_SHARE * s[-1]))
-    if normals.start is None or len(first) < 4 or speed[first[0]] < _SLOWEST_START * speed[first[-1]]:
+    if normals.start is None or len(first) < _FEWEST_FITTED or speed[first[0]] < _SLOWEST_START * speed[first[-1]]:
         return 0.0, []
     slope, height = np.polyfit(s[first], thickness[first] ** 2, 1)
     virtual = height / slope if slope > 0 else 0.0
@@ -220,12 +234,16 @@ def _entropy_layer(s: RealArray, seen: NormalSample) -> tuple[RealArray | None, 
     """The heights that hold the entropy layer, if there is one."""
     excess = np.array(seen.entropy_excess)
     strong = excess > _ENTROPY_LAYER
-    if strong.sum() < 5:
+    if strong.sum() < _FEWEST_ENTROPY_STATIONS:
         return None, []
     last = np.flatnonzero(strong)[-1]
     last += int(np.argmin(np.append(excess[last + 1 :] > 0, False)))
     middle = int(np.searchsorted(s, (s[0] + s[np.flatnonzero(strong)[-1]]) / 2))
-    ending = f"it sinks into the boundary layer by {s[last]:.3g} m" if last < len(s) - 3 else "it lasts to the end"
+    ending = (
+        f"it sinks into the boundary layer by {s[last]:.3g} m"
+        if last < len(s) - _LAST_STATIONS
+        else "it lasts to the end"
+    )
     remark = (
         f"an entropy layer is kept above the boundary layer. At {s[middle]:.3g} m it makes the edge "
         f"{excess[middle]:.0%} hotter than the flow outside it, and {ending}"
@@ -237,7 +255,7 @@ def _with_pressure(layer: Layer, gas: Gas) -> Layer:
     """An incompressible layer with the pressure that its edge speed implies, at constant density."""
     fields = layer.fields.copy()
     speed = fields[:, -1, 0] * (1 + layer.curvature * layer.y[:, -1])
-    fields[..., 3:] = np.maximum(1 + (1 - speed**2) / (2 * gas.pressure), 0.3)[:, None, None]
+    fields[..., 3:] = np.maximum(1 + (1 - speed**2) / (2 * gas.pressure), _LOWEST_PRESSURE)[:, None, None]
     return replace(layer, fields=fields)
 
 

@@ -18,6 +18,13 @@ _FITTED_HEIGHT = 0.97  # of a profile's height: the field's points are fitted up
 _HEIGHT_MISFIT = 0.15  # in the log of the thickness: the most that the layer may stand above its smoothed height
 _PIECES_UP, _PIECES_ALONG = 45, 70  # of the splines, at most
 _SPARSE = 40  # so few points cannot spare any to average noise over
+_PIN_WEIGHT = 1e3  # of the wall's point in a fit, so that the spline all but passes through it
+_HEIGHT_PIECES = (12, 24, 48)  # of the smoothed height's spline, tried in turn
+_HEIGHT_STATIONS = 72  # a wall with fewer gets pieces of as many stations as if it had these, to average noise
+_FEWEST_A_PIECE = 3  # stations, so that a spline along the wall smooths and does not interpolate
+_FINEST_ALONG = 1000  # no piece is under one part in so many of the wall's sqrt(s), however its stations crowd
+_LATEST_FADING = 0.9  # of the profiles' height, which leaves the slopes some room to fade in
+_NO_SWEEP = 1e-5  # of the largest u: a smaller w is the solver's rounding
 
 
 def least_squares(
@@ -28,15 +35,16 @@ def least_squares(
     for index in range(margin, len(x) - margin):
         if index - knots[-1] >= every and x[index] - x[knots[-1]] > lengths[index]:
             knots.append(index)
-    weights = np.append(1e3 if pinned else 1, np.ones(len(x) - 1))
+    weights = np.append(_PIN_WEIGHT if pinned else 1, np.ones(len(x) - 1))
     return make_lsq_spline(x, values, np.r_[[x[0]] * degree, x[knots], [x[-1]] * (degree + 1)], degree, weights)
 
 
 def smooth_height(s: RealArray, height: RealArray) -> RealArray:
     """With as few pieces as follow it, since the top of the profiles should not wobble. A bubble needs more."""
     logs = median_filter(np.log(height), 3, mode="nearest")
-    for pieces in (12, 24, 48):
-        fit = least_squares(np.log(s), logs, max(len(s) // pieces, 72 // pieces, 3), 0, 3)(np.log(s))
+    for pieces in _HEIGHT_PIECES:
+        every = max(len(s) // pieces, _HEIGHT_STATIONS // pieces, _FEWEST_A_PIECE)
+        fit = least_squares(np.log(s), logs, every, 0, 3)(np.log(s))
         if (logs - fit).max() < _HEIGHT_MISFIT:
             break
     return np.exp(fit)
@@ -50,7 +58,7 @@ def fitted_layer(normals: Normals, thickness: RealArray, ratio: float, outer: Re
     s, root = normals.s, np.sqrt(normals.s)
     inner = ratio * smooth_height(s, thickness)
     top = inner if outer is None else smooth_height(s, np.maximum(outer, inner))
-    steps, fading = np.linspace(0, 1, _POINTS), np.clip(1 / ratio, FADING, 0.9)
+    steps, fading = np.linspace(0, 1, _POINTS), np.clip(1 / ratio, FADING, _LATEST_FADING)
     y = np.array([malik(steps, _HALF * min(low, high), high) for low, high in zip(inner, top, strict=True)])
     fields = np.empty((len(s), _POINTS, 5))
     for own, n, values, heights, scale in zip(fields, normals.n, normals.fields, y, inner, strict=True):
@@ -62,11 +70,12 @@ def fitted_layer(normals: Normals, thickness: RealArray, ratio: float, outer: Re
         own[:] = spline(reached)
         own[:, 1] += spline(reached, 1)[:, 1] * (eta - reached)
     fields[:, 0, [0, 2]] = 0
-    if np.abs(fields[..., 2]).max() < 1e-5 * np.abs(fields[..., 0]).max():
+    if np.abs(fields[..., 2]).max() < _NO_SWEEP * np.abs(fields[..., 0]).max():
         fields[..., 2] = 0
 
     def along(values: RealArray) -> RealArray:
-        return least_squares(root, values, max(len(s) // _PIECES_ALONG, 3), np.ptp(root) / 1000, 3)(root)
+        every = max(len(s) // _PIECES_ALONG, _FEWEST_A_PIECE)
+        return least_squares(root, values, every, np.ptp(root) / _FINEST_ALONG, 3)(root)
 
     factors = np.where(np.arange(5) == 1, root[:, None, None], 1)  # v falls as 1 / sqrt(x)
     fields = along(fields * factors) / factors

@@ -23,6 +23,14 @@ _WIDEST_TRIANGLE = 3.5  # in the wall's edges. Wider ones are slivers that fill 
 _WILD = np.array([10, 10, 100, 1e3, 1e5])  # u, v, w, T and p that no flow reaches, over the stream's
 _OVERHANG = 0.02  # of a link, beyond its ends, so that rounding loses no point at the end of a block
 _WIDEST_GAP = 2.5  # in the height of the cells there. A wider one is a hole, or the end of a block
+_CLEAR_OF_ATTACHMENT = 0.2  # of the shortest edge: a station nearer to the attachment point has no flow along it
+_LONGEST_LINK = 3  # in s, over its true length. A longer one joins points whose feet are on different parts of the wall
+_POROUS = 0.3  # of v in the second cell: with less at the wall, that is only the extrapolation's error
+_RISE_WEIGHT = 1e-6  # of a link's rise beside the flow's change along it: so small that it only breaks ties
+_LEAST_SHARE = 1e-9  # keeps the links of a point that lies on a normal in the order of their change
+_FEWEST_SAMPLES = 3  # a piece of mesh with fewer on a normal is followed only if there is no other
+_JUDGED_SAMPLES = 5  # the first of a piece, whose mean spacing says how fine it is
+_LEAST_GAP = 0.15  # of the wider gap beside it. A sample that is nearer to the one below is dropped
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,7 @@ def along_normals(
 ) -> Normals:
     """`departures` are (point, plane, variable), starting with u and v. They are sampled just as `fields` are."""
     chords, rows = outline.chords, side.wall.rows
-    first = int(np.searchsorted(chords, side.origin + 0.2 * (side.origin > 0) * np.diff(chords).min()))
+    first = int(np.searchsorted(chords, side.origin + _CLEAR_OF_ATTACHMENT * (side.origin > 0) * np.diff(chords).min()))
     stations = np.arange(len(chords) - 1, first - 1, -((len(chords) - first - 1) // _MOST_STATIONS + 1))[::-1]
     s, n, velocity = outline.coordinates(mesh.points, fields[:, 0] + 1j * fields[:, 1])
     values = np.column_stack([velocity.real, velocity.imag, fields[:, 2:]])
@@ -66,7 +74,7 @@ def along_normals(
     links = _along_layer(outline, s, n, usable) if mesh.is_cloud and np.isfinite(outline.thickness[0]) else mesh.links
     a, b = links[usable[links].all(axis=1)].T
     # Where two parts of the wall are equally near, s jumps.
-    a, b = (end[np.abs(s[a] - s[b]) < 3 * np.abs(mesh.points[a] - mesh.points[b])] for end in (a, b))
+    a, b = (end[np.abs(s[a] - s[b]) < _LONGEST_LINK * np.abs(mesh.points[a] - mesh.points[b])] for end in (a, b))
     pieces = connected_components(sparse.coo_array((np.ones(len(a), bool), (a, b)), (len(n), len(n))), False)[1]
     sizes = np.zeros(len(n))
     for end in (a, b):
@@ -88,7 +96,7 @@ def along_normals(
             (own[2, 0] * own[1, 1:] - own[1, 0] * own[2, 1:]) / (own[2, 0] - own[1, 0]) if mesh.centred else values[row]
         )
         # A finite volume's v grows as the square of the height, which a line through two of them does not follow.
-        is_porous = abs(at_wall[1]) > 0.3 * abs(own[2, 2]) or not mesh.centred
+        is_porous = abs(at_wall[1]) > _POROUS * abs(own[2, 2]) or not mesh.centred
         own[0] = 0, 0, at_wall[1] * is_porous, 0, *at_wall[3:]
         if departures is not None and not is_porous:
             own[0, 7 :: departures.shape[2]] = 0
@@ -131,8 +139,8 @@ def _samples(
     station = np.arange(len(link)) - np.repeat(np.cumsum(last - first) - last, last - first)
     share = (places[station] - s[a[link]]) / span[link]
     # In a uniform stream the link's rise decides.
-    change = ((values[a] - values[b]) ** 2).sum(axis=1) + 1e-6 * ((n[a] - n[b]) / (n[a] + n[b])) ** 2
-    error = (np.abs(share * (1 - share)) + 1e-9) * change[link]
+    change = ((values[a] - values[b]) ** 2).sum(axis=1) + _RISE_WEIGHT * ((n[a] - n[b]) / (n[a] + n[b])) ** 2
+    error = (np.abs(share * (1 - share)) + _LEAST_SHARE) * change[link]
     near, far = np.where(share < 0.5, [a[link], b[link]], [b[link], a[link]])
     keys = np.concatenate([station * len(s) + near, station * len(s) + far])
     order = np.lexsort((np.tile(error, 2), keys))
@@ -146,16 +154,21 @@ def _from_wall(heights: RealArray, sizes: RealArray, pieces: IndexArray) -> Inde
     reach = _WIDEST_GAP * sizes
     breaks = (np.diff(pieces) != 0) | (np.diff(heights) > np.maximum(reach[1:], reach[:-1]))
     stretches, kept, top, slack = np.split(np.arange(len(heights)), np.flatnonzero(breaks) + 1), [], 0.0, 0.0
+
+    def coarseness(own: IndexArray) -> tuple[bool, float]:
+        lowest = heights[own[:_JUDGED_SAMPLES]]
+        return len(own) < _FEWEST_SAMPLES, (lowest[-1] - top) / len(lowest)
+
     while True:
         above = [own[heights[own] > top] for own in stretches]
         above = [own for own in above if len(own) and heights[own[0]] - top <= max(reach[own[0]], slack)]
         if not above:
             break
-        kept.append(min(above, key=lambda own: (len(own) < 3, (heights[own[:5]][-1] - top) / len(own[:5]))))
+        kept.append(min(above, key=coarseness))
         top, slack = heights[kept[-1][-1]], reach[kept[-1][-1]]
     path = np.concatenate([np.zeros(0, int), *kept])
     for _ in range(2):  # two samples at almost one height would make a spline swing
         gaps = np.diff(heights[path], prepend=0)
         around = np.pad(gaps, 1)
-        path = path[gaps > 0.15 * np.maximum(around[:-2], around[2:])]
+        path = path[gaps > _LEAST_GAP * np.maximum(around[:-2], around[2:])]
     return path

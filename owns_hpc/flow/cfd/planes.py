@@ -14,6 +14,12 @@ VECTORS = (("u", "v", "w"), ("mx", "my", "mz"), ("q1", "q2", "q3"))
 _MOST_PLANES = 5  # of a block that stands for a two-dimensional flow
 _LARGEST = 1e20  # solvers fill what they have not computed with such numbers
 _VOLUME = "flow.file is a volume, or a curved surface. Cut one plane from it, along the flow and normal to the wall."
+_ON_AXIS = 1e-9  # of the grid's extent: a smaller radius is rounding
+_FLAT_SOLID = 1e-9  # of that extent: cells with over four nodes may be solid, and a very thin layer of them is not flat
+_FLAT = 1e-5  # the same for other cells, whose plane may be out by the rounding of a text file
+_LEAST_WEDGE = 1e-4  # radians. Points within a smaller angle lie in one plane through the axis
+_ON_BACK_PLANE = 0.02  # of a layer's depth: nodes this near to its back lie on it, but for rounding
+_LEAST_CELL_DEPTH = 0.1  # of that depth. A shallower cell is a face, or one of a volume's many planes
 
 
 class NotPlaneError(InputError):
@@ -91,13 +97,13 @@ def _flattened(points: RealArray, cells: IndexArray, values: Arrays, centred: bo
     if np.sort(extent)[1] == 0:
         raise NotPlaneError('flow.file holds a line, not a field. For a wall\'s pressures, use flow.kind = "edge".')
     # Round the x axis. Nodes on the axis belong to every plane.
-    on_axis, farthest = np.abs(radial) <= 1e-9 * extent.max(), radial[np.abs(radial).argmax()]
+    on_axis, farthest = np.abs(radial) <= _ON_AXIS * extent.max(), radial[np.abs(radial).argmax()]
     angle = np.angle(radial * farthest.conjugate())
     angle[on_axis] = angle[~on_axis].min(initial=0)
     thin, hidden, is_layer = 2 - int(extent[::-1].argmin()), _hidden(cells, values, centred, iblank, len(points)), False
     kept = np.ones(len(cells), bool)
-    if extent[thin] > (1e-9 if cells.shape[1] > 4 else 1e-5) * extent.max():
-        thin, is_layer = 3, np.ptp(angle) > 1e-4
+    if extent[thin] > (_FLAT_SOLID if cells.shape[1] > 4 else _FLAT) * extent.max():
+        thin, is_layer = 3, np.ptp(angle) > _LEAST_WEDGE
     turn = radial[cells].mean(axis=1) if centred else np.where(on_axis, farthest, radial)
     if is_layer:
         faces = [_back_faces(depth, cells) for depth in (*points.T, angle)]
@@ -133,11 +139,11 @@ def _flattened(points: RealArray, cells: IndexArray, values: Arrays, centred: bo
 def _back_faces(depth: RealArray, cells: IndexArray) -> tuple[RealArray, IndexArray]:
     """Which cells stand on the plane of least depth and reach well above it, and their nodes in that plane."""
     share = (depth - depth.min()) / (np.ptp(depth) or 1)
-    on_plane = share[cells] < 0.02
+    on_plane = share[cells] < _ON_BACK_PLANE
     low, high = (np.where(on_plane, cells, fill) for fill in (len(depth), -1))
     first, last = low.min(axis=1, keepdims=True), high.max(axis=1, keepdims=True)
     has_face = (on_plane & (cells > first) & (cells < last)).any(axis=1)
-    return has_face & (share[cells].max(axis=1) > 0.1), np.where(on_plane, cells, last)
+    return has_face & (share[cells].max(axis=1) > _LEAST_CELL_DEPTH), np.where(on_plane, cells, last)
 
 
 def _bad(values: Arrays, count: int) -> RealArray:

@@ -14,6 +14,8 @@ from owns_hpc.flow.tabulated import Layer
 _STATIONS, _POINTS, _FEWEST = 100, 161, 20
 _LEAD_IN = np.array([0.1, 0.2, 0.4, 0.7])  # of the first station's x
 _LAST_SHEAR = 0.05  # of the scheme's shear, which is 0.33 on a plate. The approach to separation is singular
+_REFERENCE_PLACE = 0.7  # of the last station's x: far from the nose's entropy layer, and clear of the outflow
+_LEAST_SPEED_SQUARED = 1e-4  # keeps the edge moving where the wall's pressure reaches the stagnation pressure
 
 
 def recomputed_layer(layer: Layer, gas: Gas, reynolds: float) -> tuple[Layer, Gas, float, float] | None:
@@ -22,14 +24,15 @@ def recomputed_layer(layer: Layer, gas: Gas, reynolds: float) -> tuple[Layer, Ga
     Its edge has the entropy that the top of the field's profiles has downstream. It ends where it separates, and is
     None if that is at once.
     """
-    speed, _, sweep, temperature, pressure = layer.fields[np.searchsorted(layer.x, 0.7 * layer.x[-1]), -1].tolist()
+    station = np.searchsorted(layer.x, _REFERENCE_PLACE * layer.x[-1])
+    speed, _, sweep, temperature, pressure = layer.fields[station, -1].tolist()
     if not speed > 0:
         return None
     state = gas.at(temperature, pressure)
     edge, reynolds = gas.referred_to(speed, state), reynolds * speed * float(state.density / state.viscosity)
     wall = layer.fields[:, 0] / [speed, speed, speed, temperature, pressure]
     if edge.mach > 1:
-        u = np.sqrt(np.maximum(edge.speed_squared(wall[:, 4]), 1e-4))
+        u = np.sqrt(np.maximum(edge.speed_squared(wall[:, 4]), _LEAST_SPEED_SQUARED))
     else:  # the pressure hardly changes, and the irrotational flow above the layer says more
         u = layer.fields[:, -1, 0] / speed * (1 + layer.curvature * layer.y[:, -1])
     if not u.min() > 0:

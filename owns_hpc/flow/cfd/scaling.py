@@ -22,6 +22,21 @@ _WORST_MISFIT = 0.05
 _IN_SI = 20  # a temperature above this has dimensions
 _SAME = 0.02  # the relative difference within which a key agrees with the file
 _HEADER = {"mach": "mach", "temperature": "kelvin", "gamma": "gamma", "prandtl": "prandtl"}  # the note for each key
+_SAME_UNIT = 1e-3  # relative, between flow.chord and the file's unit of length, which differ only by rounding
+_LEAST_POSITIVE = 0.95  # the share of T and p that must be above 0. Blanked or ghost points may hold anything
+_CHECKED_PERCENTILE = 60  # of the speed. Keys are checked against the faster points, a wide sample of the outer flow
+_FEWEST_AGREEING = 0.01  # the share of those that must have a key's value, since the stream may fill little of a mesh
+_OUTER_PERCENTILE = 80  # of the speed. Faster points are outer flow, even in a mesh that crowds into the layer
+_GAUGE_PERCENTILE = 10  # of the outer pressure. So much at or below 0 is a gauge pressure, and not a few bad points
+_LEAST_KINETIC = 1e-3  # over the enthalpy: in a slower stream, a misfit relative to the kinetic energy is only noise
+_ENTROPY_PERCENTILES = (5, 50)  # of the outer flow: the stream ahead of any shock, and the typical point
+_SHOCK_WEIGHT = 0.03  # on a rise of entropy in a supersonic stream, which a shock may explain
+_TYPICAL_PENALTY = 0.02  # on the typical point's misfit, so that a match of the lowest entropy wins
+_INCOMPRESSIBLE_MACH = 0.3  # the usual limit, up to which velocities alone describe a flow
+_LOOSE_SPEED = 2.0  # the factor within which the outer flow's speed confirms a usual unit, since a body speeds it up
+_TIGHT_SPEED = 1.15  # the same, where the speed of the stream itself is known
+_STREAM_AREA = 0.7  # the share of the mesh's area that must have one speed, for that to be the stream's
+_HIGHEST_MACH = 40  # beyond any flight, so the units have been misread
 
 
 @dataclass(frozen=True)
@@ -51,7 +66,7 @@ def scaled(arrays: Arrays, notes: dict[str, float], flow: FlowSettings, areas: R
         )
         best = min(readings, key=lambda reading: np.nan_to_num(reading.misfit, nan=1e9))
     metres = flow.chord if flow.chord != 1 else notes.get("metres", best.metres)
-    if "metres" in notes and abs(metres / notes["metres"] - 1) > 1e-3:
+    if "metres" in notes and abs(metres / notes["metres"] - 1) > _SAME_UNIT:
         text = (
             f"flow.file declares a unit of {notes['metres']:g} m, but flow.chord makes it {metres:g} m, which is used."
         )
@@ -72,7 +87,7 @@ def scaled(arrays: Arrays, notes: dict[str, float], flow: FlowSettings, areas: R
         best = replace(best, unit_reynolds=unit_reynolds or stated)
         warnings += _clash("unit_reynolds", unit_reynolds, stated)
         taken += [f"unit_reynolds = {stated:.4g}"] * (not unit_reynolds)
-    if not best.misfit < _WORST_MISFIT or not (best.fields[..., 3:] > 0).mean() > 0.95:
+    if not best.misfit < _WORST_MISFIT or not (best.fields[..., 3:] > 0).mean() > _LEAST_POSITIVE:
         raise InputError(
             f"in no usual units is flow.file a stream at Mach {best.gas.mach:.4g} with gamma = {gas.gamma:.4g}. Check "
             "flow.mach and the gas, that pressure is absolute, and the variables' names."
@@ -127,7 +142,9 @@ def _overruled(flow: FlowSettings, reading: Scaled) -> list[str]:
     """A field with dimensions sets its own stream. A key is contradicted if no point of the outer flow has it."""
     gas, fields = reading.gas, reading.fields.reshape(-1, 5)
     speed = np.hypot(fields[:, 0], fields[:, 1])
-    speed, temperature, pressure = (own[speed >= np.nanpercentile(speed, 60)] for own in (speed, *fields.T[3:]))
+    speed, temperature, pressure = (
+        own[speed >= np.nanpercentile(speed, _CHECKED_PERCENTILE)] for own in (speed, *fields.T[3:])
+    )
     with np.errstate(all="ignore"):
         found = {
             "mach": gas.mach * speed / np.sqrt(temperature),
@@ -140,7 +157,7 @@ def _overruled(flow: FlowSettings, reading: Scaled) -> list[str]:
     clashes = [
         f"flow.{key} is {given:g}, but the field has {np.nanmedian(values):.4g}"
         for key, values in found.items()
-        if (given := getattr(flow, key)) and (np.abs(values / given - 1) < _SAME).mean() < 0.01
+        if (given := getattr(flow, key)) and (np.abs(values / given - 1) < _SAME).mean() < _FEWEST_AGREEING
     ]
     text = f"{'; '.join(clashes)}. A field with dimensions sets its own stream. Check its units, or remove such keys."
     unused = "flow.stagnation_pressure is not used, since a field with dimensions sets its own stream."
@@ -175,12 +192,13 @@ def _readings(arrays: Arrays, gas: Gas, stream_is_known: bool, areas: RealArray 
     if pressure is None and rho is not None and "e" in arrays:
         pressure = pressure_of(gas, rho, arrays["e"] / rho - (velocity**2).sum(axis=-1) / 2)
     speed = np.hypot(velocity[..., 0], velocity[..., 1])
-    outer, held = speed >= np.nanpercentile(speed, 80), ", ".join(name for name in arrays if name not in ("x", "y"))
+    outer = speed >= np.nanpercentile(speed, _OUTER_PERCENTILE)
+    held = ", ".join(name for name in arrays if name not in ("x", "y"))
     if sum(item is not None for item in (rho, temperature, pressure)) < 2:
         yield _incompressible(velocity, speed, outer, gas, areas)
         return
     if np.nanmedian(pressure / (rho * gas.gas_constant) if temperature is None else temperature) > _IN_SI:  # type: ignore[operator]
-        if rho is None and not np.nanpercentile(pressure[outer], 10) > 0:  # type: ignore[index]
+        if rho is None and not np.nanpercentile(pressure[outer], _GAUGE_PERCENTILE) > 0:  # type: ignore[index]
             raise InputError(
                 "the pressure in flow.file is not positive, so it is a gauge pressure. Write the absolute pressure or "
                 "the density as well."
@@ -203,10 +221,14 @@ def _readings(arrays: Arrays, gas: Gas, stream_is_known: bool, areas: RealArray 
         choices = [rho * heat] if rho is not None else [pressure * factor for factor in (1, gas.gamma, squared)]  # type: ignore[operator]
         for over_stream in choices:
             total = heat + gas.eckert * (unit * speed) ** 2 / 2
-            enthalpy = abs(np.nanmedian(total[outer]) - 1 - gas.eckert / 2) / (gas.eckert / 2 + 1e-3)
-            entropy = np.nanpercentile(np.log(heat**gas.gamma / over_stream ** (gas.gamma - 1))[outer], [5, 50])
+            enthalpy = abs(np.nanmedian(total[outer]) - 1 - gas.eckert / 2) / (gas.eckert / 2 + _LEAST_KINETIC)
+            entropy = np.nanpercentile(
+                np.log(heat**gas.gamma / over_stream ** (gas.gamma - 1))[outer], _ENTROPY_PERCENTILES
+            )
             # A shock raises the entropy, and only a solver's error lowers it. Such points are often the fastest.
-            misfit = enthalpy + min(np.abs(entropy) * np.where((entropy > 0) & (gas.mach > 1), 0.03, 1) + [0, 0.02])
+            misfit = enthalpy + min(
+                np.abs(entropy) * np.where((entropy > 0) & (gas.mach > 1), _SHOCK_WEIGHT, 1) + [0, _TYPICAL_PENALTY]
+            )
             fields = np.concatenate([unit * velocity, np.stack([heat, over_stream], axis=-1)], axis=-1)
             yield Scaled(fields, gas, f"{held} over the stream's, with speeds over {name}", float(misfit))
 
@@ -215,14 +237,14 @@ def _incompressible(
     velocity: RealArray, speed: RealArray, outer: RealArray, gas: Gas, areas: RealArray | None
 ) -> Scaled:
     """Its `unit_reynolds` is that for a kinematic viscosity of 1."""
-    if gas.mach > 0.3:
+    if gas.mach > _INCOMPRESSIBLE_MACH:
         raise InputError(f"flow.file needs two of density, temperature and pressure for a flow at Mach {gas.mach:g}.")
-    typical, slack = float(np.nanmedian(speed[outer])), 2.0
+    typical, slack = float(np.nanmedian(speed[outer])), _LOOSE_SPEED
     if areas is not None:  # a mesh that reaches far from the body is mostly filled by the stream itself
         order = np.argsort(speed)
         middle = float(speed[order][np.argmax(np.cumsum(areas[order]) >= areas.sum() / 2)])
-        if areas[np.abs(speed / middle - 1) < _SAME].sum() > 0.7 * areas.sum():
-            typical, slack = middle, 1.15
+        if areas[np.abs(speed / middle - 1) < _SAME].sum() > _STREAM_AREA * areas.sum():
+            typical, slack = middle, _TIGHT_SPEED
     usual = min((1.0, gas.mach * gas.sound_speed), key=lambda unit: abs(np.log(typical / unit)))
     unit = usual if 1 / slack < typical / usual < slack else typical
     fields = np.concatenate([velocity / unit, np.ones((*speed.shape, 2))], axis=-1)
@@ -240,5 +262,5 @@ def _in_si(velocity: RealArray, kelvin: RealArray, pascals: RealArray, outer: Re
     reynolds = pressure / (gas.gas_constant * gas.temperature) * speed / gas.dynamic_viscosity
     fields = np.concatenate([velocity / speed, np.stack([kelvin / temperature, pascals / pressure], axis=-1)], axis=-1)
     total = (fields[..., 3] + gas.eckert * (fields[..., :3] ** 2).sum(axis=-1) / 2)[outer]
-    scatter = np.nanmedian(np.abs(total / np.nanmedian(total) - 1)) + (not (reynolds > 0 and gas.mach < 40))
+    scatter = np.nanmedian(np.abs(total / np.nanmedian(total) - 1)) + (not (reynolds > 0 and gas.mach < _HIGHEST_MACH))
     return Scaled(fields, gas, "", float(scatter), reynolds or np.nan, pascals=pressure)

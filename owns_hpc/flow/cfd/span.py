@@ -16,6 +16,7 @@ _MOST_REPEATED = 4  # planes at the end of a period: its first again, and a solv
 _REPEATED = 0.02  # of the change from one plane to the next: the gap within which a plane repeats another
 # Across the seam, a difference of each order may be so many times the largest elsewhere. A streak may lie on the seam.
 _SEAM_LIMITS = {1: 2.0, 4: 20.0}
+_SEAM_ORDER = 4  # of the difference by which seams are ranked: a high one, to which a smooth wave adds little
 
 
 @dataclass(frozen=True)
@@ -170,7 +171,7 @@ def one_period(block: SpanwiseBlock) -> tuple[SpanwiseBlock, list[str]]:
                 "of symmetry, add its mirror image."
             )
         # Two planes on either side of a plane of symmetry are alike too, so the smoothest seam decides.
-        repeated = min(fitting, key=lambda m: sum(_seam(own[:, : count - m], 4)[0] for own in varying))
+        repeated = min(fitting, key=lambda m: sum(_seam(own[:, : count - m], _SEAM_ORDER)[0] for own in varying))
     elif not block.period:
         repeated = 1
     kept = count - repeated

@@ -14,6 +14,15 @@ _TURBULENT = 6.0  # a fullness that no laminar layer has, even under suction
 _LONGEST_GAP = 3  # stations that the splines along the wall can bridge
 _AT_ORIGIN = 1e-7  # of the wall's length: a station this close is the sharp edge itself, but for rounding
 _NEAR_THE_END = 0.05  # of the wall's length. Normals often leave a mesh there, which is not worth a warning
+_STAYS_TURBULENT = 0.5  # the share of the stations behind its start that a turbulent layer must fill
+_TRANSITIONAL = 0.6  # of the turbulent fullness. The layer is cut where it was last below this
+_EARLY_PART = 3  # one station in so many, from the start, does not set the height: a shock lies close there
+_LOW_PERCENTILE = 10  # of the grid's height in thicknesses, so that most stations reach the height that is kept
+_LOWEST_RATIO = 1.15  # thicknesses that are kept at least, so that the profiles level off
+_HIGHEST_RATIO = 2.0  # and at most, since the rest is outer flow
+_COVERED = 0.9  # of that height, which a profile must reach. The top fades to a uniform stream anyway
+_LASTING = 5  # stations on end, which a few stray profiles do not make
+_MOST_EVENTS = 6  # separations and reattachments that a remark lists
 
 
 @dataclass(frozen=True)
@@ -41,21 +50,22 @@ def laminar_stretch(s: RealArray, seen: NormalSample, is_supersonic: bool) -> St
         )
     # A turbulent layer stays so. Round a blunt nose a few laminar profiles can look as full.
     is_full = sound & (fullness > _TURBULENT)
-    stays = np.cumsum(is_full[::-1])[::-1] > 0.5 * np.cumsum(sound[::-1])[::-1]
+    stays = np.cumsum(is_full[::-1])[::-1] > _STAYS_TURBULENT * np.cumsum(sound[::-1])[::-1]
     if (turbulent := np.flatnonzero(_lasting(is_full) & stays)).size:
         ending = f"the layer in flow.file is turbulent from {s[turbulent[0]]:.4g} m"
         # Ahead of that, the profiles are already on their way there.
-        sound[np.flatnonzero(fullness[: turbulent[0]] < 0.6 * _TURBULENT).max(initial=-1) + 1 :] = False
+        sound[np.flatnonzero(fullness[: turbulent[0]] < _TRANSITIONAL * _TURBULENT).max(initial=-1) + 1 :] = False
     spare = (height / thickness)[sound], (room / thickness)[sound]
-    later = slice(int(sound.sum()) // 3, None)
-    ratio = (
-        float(np.clip(min(np.percentile(spare[0][later], 10), np.median(spare[1][later])), 1.15, 2))
-        if sound.any()
-        else 2.0
-    )
+    later = slice(int(sound.sum()) // _EARLY_PART, None)
+    ratio = _HIGHEST_RATIO
+    if sound.any():
+        available = min(np.percentile(spare[0][later], _LOW_PERCENTILE), np.median(spare[1][later]))
+        ratio = float(np.clip(available, _LOWEST_RATIO, _HIGHEST_RATIO))
     # The shock from the tip must have left the layer. One that meets it further on is part of the flow.
-    is_clear = room >= 0.9 * ratio * thickness
-    kept = _longest_run(sound & (height >= 0.9 * ratio * thickness) & np.maximum.accumulate(_lasting(sound & is_clear)))
+    is_clear = room >= _COVERED * ratio * thickness
+    kept = _longest_run(
+        sound & (height >= _COVERED * ratio * thickness) & np.maximum.accumulate(_lasting(sound & is_clear))
+    )
     if len(kept) < FEWEST_STATIONS:
         cause = ending or "a shock, or the top of the grid, lies within the layer in flow.file"
         raise InputError(f"{cause}, which leaves too little to march. Give a laminar field that reaches above it.")
@@ -72,8 +82,8 @@ def laminar_stretch(s: RealArray, seen: NormalSample, is_supersonic: bool) -> St
 
 
 def _lasting(mask: RealArray) -> RealArray:
-    """Where a mask holds for five stations on end."""
-    return np.convolve(mask, np.ones(5))[4:] == 5
+    """Where a mask holds for several stations on end."""
+    return np.convolve(mask, np.ones(_LASTING))[_LASTING - 1 :] == _LASTING
 
 
 def _longest_run(mask: RealArray) -> IndexArray:
@@ -88,6 +98,5 @@ def _bubbles(s: RealArray, fullness: RealArray) -> list[str]:
         f"{'separates' if fullness[k] > 0 else 'reattaches'} at {place:.4g} m"
         for k, place in zip(changes, places, strict=True)
     ]
-    return [f"the layer {', '.join(events[:6])}{' and so on' * (len(events) > 6)}, and is marched through"] * bool(
-        events
-    )
+    listed = ", ".join(events[:_MOST_EVENTS]) + " and so on" * (len(events) > _MOST_EVENTS)
+    return [f"the layer {listed}, and is marched through"] * bool(events)

@@ -11,6 +11,19 @@ _WINDOW = 1.35  # the edge is where little changes up to this many times its hei
 _SHOCK = 0.1  # a change of pressure
 _ENTROPY_EDGE = 0.01  # the excess of temperature at which an entropy layer ends
 _ENTROPY_REACH = 12  # thicknesses. Entropy that changes only over more is too faint a gradient to move a wave
+_SHORTEST_PROFILE = 6  # points, for the quintic spline that is fitted to it
+_LEAST_HEADROOM = 1.15  # the grid's height over the edge's. Nearer the top, a window is too short to show a change
+_WALL_POINTS = 2  # above the wall, none of which can be the edge
+_SLOWEST_EDGE = 0.7  # of the fastest flow below it, since reversed flow has a level place of its own
+_FAST_STREAM = 0.3  # the kinetic energy over the enthalpy, from which the total enthalpy can show the edge
+_TELLING_ENTHALPY = 0.01  # the least relative change in it that stands clear of a solver's error
+_SPEED_WEIGHT = 0.05  # on the speed's change in that test, so that an overshoot of enthalpy is not taken for the edge
+_LEVEL_ENTHALPY = 0.004  # the share of its whole change that is left in the edge's window
+_LEVEL_SPEEDS = (0.006, 0.02)  # the same of the speed, and then a looser one for an outer flow that is not uniform
+_BELOW_SHOCK = 0.9  # of a shock's height, which keeps clear of its smeared foot
+_EDGE_SPEED = 0.99  # of the edge's: the usual thickness, by which fullness is measured
+_ABOVE_LAYER = 1.2  # thicknesses, from which the boundary layer's own heat is not taken for an entropy layer
+_FEWEST_ENTROPY_POINTS = 3  # between the layer and the shock, to show a gradient
 
 
 class NormalSample(NamedTuple):
@@ -32,7 +45,7 @@ def covered(n: RealArray) -> int:
 def look_at(n: RealArray, fields: RealArray, gas: Gas) -> NormalSample:
     """Behind a blunt nose the velocity never levels off, but the total enthalpy does."""
     n, fields = n[: covered(n)], fields[: covered(n)]
-    if len(n) < 6 or not np.isfinite(fields).all() or not fields[:, 3:].min() > 0:
+    if len(n) < _SHORTEST_PROFILE or not np.isfinite(fields).all() or not fields[:, 3:].min() > 0:
         return NormalSample()
     u, _, w, temperature, pressure = fields.T
     speed, enthalpy = np.hypot(u, w), temperature + gas.eckert * (fields[:, :3] ** 2).sum(axis=1) / 2
@@ -44,23 +57,23 @@ def look_at(n: RealArray, fields: RealArray, gas: Gas) -> NormalSample:
         total = (np.maximum.accumulate(values) - np.minimum.accumulate(values))[ends - 1]
         return np.where(within, np.abs(values - values[:, None]), 0).max(axis=1) / np.maximum(total, 1e-300)
 
-    by_speed, eligible = change(speed), (1.15 * n < n[-1]) & (np.arange(len(n)) > 2)
-    eligible &= u > 0.7 * np.maximum.accumulate(np.abs(u))  # reversed flow has a level place of its own
-    telling = gas.eckert * speed.max() ** 2 / 2 > 0.3 and np.ptp(enthalpy) > 0.01 * enthalpy.max()
-    tests = [np.maximum(change(enthalpy), 0.05 * by_speed) / 0.004] * int(telling)
-    tests += [by_speed / level for level in (0.006, 0.02)]
+    by_speed, eligible = change(speed), (_LEAST_HEADROOM * n < n[-1]) & (np.arange(len(n)) > _WALL_POINTS)
+    eligible &= u > _SLOWEST_EDGE * np.maximum.accumulate(np.abs(u))
+    telling = gas.eckert * speed.max() ** 2 / 2 > _FAST_STREAM and np.ptp(enthalpy) > _TELLING_ENTHALPY * enthalpy.max()
+    tests = [np.maximum(change(enthalpy), _SPEED_WEIGHT * by_speed) / _LEVEL_ENTHALPY] * int(telling)
+    tests += [by_speed / level for level in _LEVEL_SPEEDS]
     for test in tests:
         if (level := eligible & (test < 1)).any():
             edge = int(level.argmax())
             near = [edge, edge - 1]
             thickness = np.interp(0, np.log(np.maximum(test[near], 1e-9)), n[near])
             jumps = np.flatnonzero(np.abs(pressure[edge:] / pressure[edge] - 1) > _SHOCK)
-            room = 0.9 * n[edge + jumps[0] - 1] if len(jumps) else n[-1]
+            room = _BELOW_SHOCK * n[edge + jumps[0] - 1] if len(jumps) else n[-1]
             viscosity = gas.viscosity(temperature[: edge + 1])
-            stress = viscosity[0] * u[1] / n[1] * np.interp(0.99, np.maximum.accumulate(speed / speed[edge]), n)
+            stress = viscosity[0] * u[1] / n[1] * np.interp(_EDGE_SPEED, np.maximum.accumulate(speed / speed[edge]), n)
             drag = np.sum(np.diff(u[: edge + 1]) * (viscosity[1:] + viscosity[:-1]) / 2)
             fullness = stress / abs(drag) if drag else np.nan
-            outside = (n >= 1.2 * thickness) & (n <= min(room, _ENTROPY_REACH * thickness))
+            outside = (n >= _ABOVE_LAYER * thickness) & (n <= min(room, _ENTROPY_REACH * thickness))
             entropy = _entropy_layer(n[outside], fields[outside], gas) or (thickness, 0.0)
             return NormalSample(float(thickness), room, edge, fullness, abs(u[edge]), n[-1], *entropy)
     return NormalSample()
@@ -73,7 +86,7 @@ def potential_temperature(gas: Gas, temperature: RealArray, pressure: RealArray)
 
 def _entropy_layer(n: RealArray, fields: RealArray, gas: Gas) -> tuple[float, float] | None:
     """Its height and its excess, from the points between the boundary layer and the shock."""
-    if len(n) < 3 or gas.mach < 1:
+    if len(n) < _FEWEST_ENTROPY_POINTS or gas.mach < 1:
         return None
     heat = np.minimum.accumulate(potential_temperature(gas, fields[:, 3], fields[:, 4]))
     excess = heat / heat[-1] - 1

@@ -22,6 +22,9 @@ SYSTEMS = {
 }
 _SAME_GAS, _OTHER_GAS = 0.01, 0.1  # relative differences in the gas constant
 _SAME_VISCOSITY = 0.03
+_SAME_TOTAL_TEMPERATURE = 0.03  # relative. The wrong system is out by a factor of nearly two
+_VISCOSITY_PERCENTILES = (10, 90)  # between which it is compared, so that a few stray points raise no warning
+_CONSTANT_RATIO = 1e-3  # the relative spread of p / (rho T) that rounding explains. A gauge pressure's is wider
 
 
 def pressure_of(gas: Gas, density: RealArray, internal_energy: RealArray) -> RealArray:
@@ -48,11 +51,11 @@ def in_si(state: Arrays, gas: Gas, stream_is_known: bool) -> tuple[RealArray, Re
             total = total_temperature(gas, _converted(state, own, gas)[0], SYSTEMS[own]["speed"] * state["speed"])
             return float(abs(np.nanmedian(total[state["speed"] >= np.nanmedian(state["speed"])]) / wanted - 1))
 
-        name = next((own for own in list(SYSTEMS)[:2] if misfit(own) < 0.03), "SI")
+        name = next((own for own in list(SYSTEMS)[:2] if misfit(own) < _SAME_TOTAL_TEMPERATURE), "SI")
     kelvin, pascals = _converted(state, name, gas)
     if "mu" in state:
         ours = gas.dynamic_viscosity * gas.viscosity(np.abs(kelvin) / gas.temperature)
-        low, high = np.nanpercentile(SYSTEMS[name]["mu"] * state["mu"] / ours, [10, 90])
+        low, high = np.nanpercentile(SYSTEMS[name]["mu"] * state["mu"] / ours, _VISCOSITY_PERCENTILES)
         text = (
             f"the viscosity in flow.file is {low:.3g} to {high:.3g} times the case's, which is used. Set "
             "flow.viscosity and flow.sutherland to the solver's law, or the Reynolds number is wrong."
@@ -74,7 +77,7 @@ def _by_gas_law(state: Arrays, gas: Gas) -> tuple[str, list[str]]:
     name = min(ratios, key=lambda own: abs(ratios[own] - 1))
     if abs(ratios[name] - 1) < _SAME_GAS:
         return name, []
-    is_constant = high - low < 1e-3 * middle
+    is_constant = high - low < _CONSTANT_RATIO * middle
     if is_constant and abs(ratios[name] - 1) > _OTHER_GAS:
         raise InputError(
             f"p / (rho T) in flow.file is {middle:.5g}, but the gas constant is {gas.gas_constant:.5g} in SI, and no "

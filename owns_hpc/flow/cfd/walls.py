@@ -18,6 +18,13 @@ _LONGEST_GAP = 8  # between them, in edges
 _MOST_STRETCHES = 300
 _MARGIN = 8  # points beyond the attachment point, which keep the wall's curve true there
 _SHORTEST_SIDE = 0.2  # of the longest
+_SLOW_AT_BOUNDARY = 0.6  # a cell's speed over its fastest neighbour's, below which its edge on the boundary is a wall
+_SLOW_AT_SEAM = 0.45  # the same where another block has that edge too
+_MOST_SLIDING = 0.3  # of its cell's speed along it. An edge that slides faster is a slip wall or a line of symmetry
+_LEAST_ADVANCE = 0.3  # of the shorter edge. A point that is less far ahead repeats a stretch's end
+_HALF_EDGE = 0.6  # from an edge's middle, in its lengths: a little over half, so that no point falls between two
+_OFF_EDGE = 0.05  # of its length: a point this near to it lies on the same curved wall
+_NOTABLE_SIDE = 0.05  # of the side that is followed. A shorter one is not worth a remark
 
 
 @dataclass(frozen=True)
@@ -91,7 +98,7 @@ def _resting_edges(mesh: FieldMesh, fields: RealArray) -> tuple[IndexArray, Inde
         for own, other in (mesh.links.T, mesh.links.T[::-1]):
             np.maximum.at(fastest, own, speed[other])
         # On a wall this ratio is about a third. Where two blocks meet one cell above it, it is over a half.
-        most = np.where(_is_lone(mesh.places[a], mesh.places[b]), 0.6, 0.45)
+        most = np.where(_is_lone(mesh.places[a], mesh.places[b]), _SLOW_AT_BOUNDARY, _SLOW_AT_SEAM)
         rests = _is_lone(a, b) & (speed[cells] < most * fastest[cells])
         inside = velocity[cells]
     else:
@@ -101,7 +108,9 @@ def _resting_edges(mesh: FieldMesh, fields: RealArray) -> tuple[IndexArray, Inde
         a, b, cells, fastest = (own[rests] for own in (a, b, cells, fastest))
         along = np.exp(-1j * np.angle(mesh.nodes[b] - mesh.nodes[a]))
         inside, sliding = velocity[mesh.cells[cells]].mean(axis=1), np.abs((velocity[[a, b]] * along).real).max(axis=0)
-        rests = sliding <= 0.3 * np.abs((velocity[mesh.cells[cells]] * along[:, None]).real).max(axis=1) + AT_REST
+        rests = (
+            sliding <= _MOST_SLIDING * np.abs((velocity[mesh.cells[cells]] * along[:, None]).real).max(axis=1) + AT_REST
+        )
     a, b, cells, inside = (own[rests] for own in (a, b, cells, inside))
     along = np.exp(-1j * np.angle(mesh.nodes[b] - mesh.nodes[a]))
     height = ((mesh.centres[cells] - mesh.nodes[a]) * along).imag
@@ -144,7 +153,7 @@ def _continuation(points: ComplexArray, other: ComplexArray) -> int | None:
     for index in range(near, min(near + _LONGEST_GAP, len(other))):
         onward = other[max(index, 1)] - other[max(index, 1) - 1]
         gap, edges = other[index] - points[-1], (abs(step), abs(onward))
-        if (gap / step).real * abs(step) > 0.3 * min(edges):
+        if (gap / step).real * abs(step) > _LEAST_ADVANCE * min(edges):
             is_aligned = max(abs(np.angle(own / step)) for own in (gap, onward)) < _ALIGNED
             return index if is_aligned and abs(gap) < _LONGEST_GAP * max(edges) else None
     return None
@@ -154,7 +163,9 @@ def _lies_on(stretch: Wall, wall: Wall) -> bool:
     middle = len(stretch.points) // 2
     point, step, steps = stretch.points[middle], np.diff(stretch.points)[middle - 1], np.diff(wall.points)
     local = (point - wall.points[:-1]) / steps
-    return bool(((np.abs(local.real - 0.5) < 0.6) & (np.abs(local.imag) < 0.05) & ((step / steps).real > 0)).any())
+    return bool(
+        ((np.abs(local.real - 0.5) < _HALF_EDGE) & (np.abs(local.imag) < _OFF_EDGE) & ((step / steps).real > 0)).any()
+    )
 
 
 def _joined(stretches: list[Wall]) -> list[Wall]:
@@ -216,7 +227,7 @@ def chosen_side(walls: list[Wall], upper: bool, element: int | None, axisymmetri
         return side.length > _SHORTEST_SIDE * longest, side.is_upper == wanted, side.length
 
     side, number = max(offered, key=lambda pair: merit(pair[0]))
-    others = [(own, wall) for own, wall in sides if own is not side and own.length > 0.05 * side.length]
+    others = [(own, wall) for own, wall in sides if own is not side and own.length > _NOTABLE_SIDE * side.length]
     name, remarks = "upper" if side.is_upper else "lower", []
     if not axisymmetric and any(own.is_upper != side.is_upper and element in (None, wall) for own, wall in others):
         remarks.append(

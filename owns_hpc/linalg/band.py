@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 _CACHE_LINE = 64
+_SUMS = 2  # vectors that the kernel's check needs beside the solutions
 _SOLVE, _FACTORISE_AND_SOLVE, _TRANSPOSED = range(3)  # the kernel's jobs
 
 
@@ -44,7 +45,7 @@ class BandSolver(ShiftedSolver):
         self.batch = widths[-1]
         self._widths = widths[1:] or widths  # the portable kernel is no faster than AVX2 at half the width
         self._factors = _aligned(2 * self.batch * pattern.mask.size)
-        self._solutions = _aligned(2 * self.batch * pattern.size)
+        self._solutions = _aligned(2 * (self.batch + _SUMS) * pattern.size)
 
     def factorise(self, pencil: Pencil, shifts: ComplexArray) -> None:
         self._take(pencil, shifts)

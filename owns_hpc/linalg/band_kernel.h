@@ -149,52 +149,74 @@ INLINE void NAME(backward)(const problem *p, long point, lanes *x, const int blo
     }
 }
 
-/* Adds one point's squared residuals to norms[0], and to norms[1] the squares of terms that cancel in them. */
-INLINE void NAME(check)(const problem *p, const lanes *alpha, long point, const number *rhs, const lanes *x,
-                        vector *norms, const int block)
+/* The check: the rows are summed with irregular weights, and that one equation must hold (Huang and Abraham's checksum).
+ * Rounding errors do not cancel in such a sum, and all the lanes share the work of forming it.
+ * This adds one point's rows of a matrix to the `sums` of its columns.
+ */
+INLINE void NAME(sum_rows)(const problem *p, const number *matrix, long point, number *sums, const int block)
 {
-    const long width = STENCIL * block;
-    const lanes *window = x + window_start(point, p->points) * block;
-    const number *a = p->a + point * block * width, *b = p->b + point * block * width;
-    lanes sum[MAX_BLOCK];
-    EACH(r, 0, block) sum[r] = NAME(broadcast)(rhs[point * block + r]);
-    for (int tile = 0; tile < STENCIL; tile++) {
-        EACH(r, 0, block) norms[1] += sum[r].re * sum[r].re + sum[r].im * sum[r].im;
-        for (long k = tile * block; k < (tile + 1) * block; k++)
-            EACH(r, 0, block) {
-                const lanes entry = NAME(form)(a + r * width + k, b + r * width + k, alpha);
-                NAME(subtract_product)(&sum[r], &entry, &window[k]);
-            }
+    const int width = STENCIL * block;
+    const number *rows = matrix + point * block * width;
+    const double *weights = row_weights[point % WEIGHTED_POINTS];
+    sums += window_start(point, p->points) * block;
+    _Pragma("GCC unroll 16") for (int c = 0; c + 1 < width; c += 2) {
+        two_numbers sum = *(two_numbers *)(sums + c);
+        EACH(r, 0, block) sum += *(const two_numbers *)(rows + r * width + c) * weights[r];
+        *(two_numbers *)(sums + c) = sum;
     }
-    EACH(r, 0, block) norms[0] += sum[r].re * sum[r].re + sum[r].im * sum[r].im;
+    EACH(r, 0, width % 2 * block) {
+        sums[width - 1].re += rows[(r + 1) * width - 1].re * weights[r];
+        sums[width - 1].im += rows[(r + 1) * width - 1].im * weights[r];
+    }
+}
+
+/* Takes one point's unknowns from the `misfit` of that equation, and adds the squares of those terms to `terms`. */
+INLINE void NAME(check)(const number *a, const number *b, const lanes *alpha, long point, const number *rhs,
+                        const lanes *x, lanes *misfit, vector *terms, const int block)
+{
+    EACH(c, 0, block) {
+        const double weight = row_weights[point % WEIGHTED_POINTS][c];
+        const number given = {weight * rhs[point * block + c].re, weight * rhs[point * block + c].im};
+        lanes term = NAME(form)(a + point * block + c, b + point * block + c, alpha);
+        NAME(scale)(&term, &x[point * block + c]);
+        misfit->re += given.re - term.re;
+        misfit->im += given.im - term.im;
+        *terms += term.re * term.re + term.im * term.im;
+    }
 }
 
 INLINE void NAME(run_blocks)(const problem *p, int factorise, const number *rhs, lanes *x, double *errors, const int block)
 {
     const long width = STENCIL * block;
     _Alignas(64) lanes alpha, passing[MAX_BLOCK * STENCIL * MAX_BLOCK];
+    number *a_sums = rhs ? (number *)(x + p->points * block) : NULL, *b_sums = rhs ? a_sums + p->points * block : NULL;
+    if (rhs)
+        memset(a_sums, 0, SUMS * p->points * block * sizeof(number));
     NAME(load)(&alpha, p->shifts, p->count);
     for (long point = 0; point < p->points; point++) {
         lanes *lower = factorise && rhs ? passing : (lanes *)p->factors + point * block * width;
         if (factorise)
             NAME(factorise_point)(p, &alpha, point, lower, block);
-        if (rhs)
+        if (rhs) {
             NAME(forward)(p, point, lower, rhs, x, block);
+            NAME(sum_rows)(p, p->a, point, a_sums, block);
+            NAME(sum_rows)(p, p->b, point, b_sums, block);
+        }
     }
     if (!rhs)
         return;
 
-    /* Each point is checked as soon as its window is solved, which hides the wait for U. */
-    vector zero = {0}, norms[2] = {zero, zero};
-    for (long point = p->points - 1, unchecked = point; point >= 0; point--) {
+    vector zero = {0}, terms = zero;
+    lanes misfit = {zero, zero};
+    for (long point = p->points - 1; point >= 0; point--) {
         if (point >= AHEAD)
             NAME(prefetch_upper)(p, point - AHEAD, block);
         NAME(backward)(p, point, x, block);
-        for (; unchecked >= 0 && window_start(unchecked, p->points) >= point; unchecked--)
-            NAME(check)(p, &alpha, unchecked, rhs, x, norms, block);
+        NAME(check)(a_sums, b_sums, &alpha, point, rhs, x, &misfit, &terms, block);
     }
+    const vector squared = misfit.re * misfit.re + misfit.im * misfit.im;
     for (int lane = 0; lane < p->count; lane++)
-        errors[lane] = norms[0][lane] == 0 ? 0 : norms[0][lane] / norms[1][lane];
+        errors[lane] = squared[lane] == 0 ? 0 : squared[lane] / terms[lane];
 }
 
 /* x = L^-T U^-T rhs. The factors are stored by rows, so each row is spread over the unknowns that it reaches. */
@@ -218,7 +240,7 @@ INLINE void NAME(run_transposed)(const problem *p, const number *rhs, lanes *x, 
             NAME(subtract_product)(&x[start + k], &factors[row * width + k], &value);
     }
 
-    /* The same check as the plain solve's, column by column. */
+    /* The squared residuals, column by column, over the squares of terms that cancel in them. */
     lanes alpha;
     NAME(load)(&alpha, p->shifts, p->count);
     vector zero = {0}, norms[2] = {zero, zero};

@@ -10,6 +10,11 @@
 enum { SOLVE, FACTORISE, TRANSPOSED }; /* FACTORISE solves too, if there is a right-hand side */
 
 typedef struct { double re, im; } number;
+typedef double two_numbers __attribute__((vector_size(32), aligned(8), may_alias));
+
+#define SUMS 2             /* vectors that the check keeps behind the lanes of the solution */
+#define WEIGHTED_POINTS 16 /* after which the check's weights repeat: far more than a stencil spans */
+static double row_weights[WEIGHTED_POINTS][MAX_BLOCK];
 
 typedef struct {
     long points;
@@ -69,6 +74,18 @@ static void find_kernels(void)
 #endif
 }
 
+/* Of either sign and of sizes from 1 to 2, so that a stencil's entries do not cancel. They are the same in every run. */
+static void draw_row_weights(void)
+{
+    uint32_t state = 1;
+    for (int point = 0; point < WEIGHTED_POINTS; point++)
+        for (int row = 0; row < MAX_BLOCK; row++) {
+            state = state * 1664525u + 1013904223u;
+            const double uniform = state / 2147483648.0 - 1;
+            row_weights[point][row] = uniform + (uniform < 0 ? -1 : 1);
+        }
+}
+
 enum { PENCIL, SHIFTS, FACTORS, RHS, SOLUTION, ERRORS, BUFFERS };
 
 /* Fills in the problem and returns its kernel, or sets an exception if the sizes disagree. */
@@ -85,7 +102,7 @@ static const kernel *describe(problem *p, int lanes, int block, const Py_buffer 
     valid = valid && count >= 1 && count <= lanes && buffers[PENCIL].len == 2 * entries * unit
             && buffers[FACTORS].len >= entries * lanes * unit;
     if (solving)
-        valid = valid && buffers[RHS].len == rows * unit && buffers[SOLUTION].len >= rows * lanes * unit
+        valid = valid && buffers[RHS].len == rows * unit && buffers[SOLUTION].len >= rows * (lanes + SUMS) * unit
                 && buffers[ERRORS].len >= count * (Py_ssize_t)sizeof(double);
     if (!valid) {
         PyErr_SetString(PyExc_ValueError, "the lanes, block size and buffer lengths do not fit together");
@@ -170,5 +187,6 @@ static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_band"
 PyMODINIT_FUNC PyInit__band(void)
 {
     find_kernels();
+    draw_row_weights();
     return PyModule_Create(&definition);
 }

@@ -13,3 +13,16 @@ def solve(
     job: int,
     /,
 ) -> float: ...
+def krylov(
+    points: int,
+    block: int,
+    pencil: ComplexArray,
+    shifts: ComplexArray,
+    factors: RealArray,
+    scale: RealArray,
+    start: ComplexArray,
+    basis: ComplexArray,
+    parts: ComplexArray,
+    /,
+) -> float: ...
+def eigenpairs(matrix: ComplexArray, values: ComplexArray, vectors: ComplexArray, /) -> float: ...

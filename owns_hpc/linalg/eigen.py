@@ -1,24 +1,31 @@
 """Eigenvalues of the local problem (B - i alpha A - alpha^2 C) q = 0, near where they are wanted."""
 
+from cmath import isfinite
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import zdotc, zdscal, zgemv
+from scipy.linalg.blas import zdotc, zdscal
 
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import SingularShiftError
 from owns_hpc.linalg.arnoldi import ARNOLDI_RESTARTS, ARNOLDI_TOLERANCE
-from owns_hpc.linalg.single import shift_inverse
+from owns_hpc.linalg.single import krylov_space, shift_inverse, small_eigenpairs
 from owns_hpc.linalg.solver import has_petsc
 from owns_hpc.operators.pencil import Pencil, PencilLayout, fold
 
 _MOST_NEWTON_STEPS = 10  # convergence is quadratic, so a start that needs more was not near a mode
+# In tolerances: so near to the shift, C need not be folded again, since it is about a thousandth of the other terms.
+_KEPT_REACH = 30
+_MOST_KEPT_STEPS = 4  # which cost about as much as new factors would
+_SLOWEST_RATE = 0.2  # of convergence with kept factors. A slower one shows another eigenvalue close by
 _NUDGE = 1e-12  # relative: it moves a shift off an eigenvalue that it has hit exactly
 _KRYLOV_SIZE = 32  # vectors in all, which the shifts share
 _LEAST_KRYLOV_DEPTH = 4  # vectors from each shift, however many shifts there are
 _ROUGH_RESIDUAL = 0.03  # relative: a Ritz pair with a larger one is too poor a start for Newton's iteration
+
+Map = Callable[[ComplexArray], ComplexArray]
 
 
 class Mode(NamedTuple):
@@ -40,16 +47,41 @@ def newton(layout: PencilLayout, folded: Callable[[complex], Pencil], start: Mod
     for _ in range(_MOST_NEWTON_STEPS):
         try:
             inverse = shift_inverse(layout, folded(alpha), alpha)
-            image = inverse(previous := inverse(vector))
+            change, vector = _inverse_step(inverse, inverse(vector))
+            if not isfinite(change):
+                break
+            size = abs(alpha + change)
+            if abs(change) <= tolerance * size:
+                return Mode(alpha + change, vector)
+            if abs(change) <= _KEPT_REACH * tolerance * size and (
+                found := _by_kept_factors(inverse, change, vector, tolerance**2 * size)
+            ):
+                return Mode(alpha + found[0], found[1])
+            alpha += change
         except SingularShiftError:
             alpha *= 1 + _NUDGE
-            continue
-        if not (overlap := zdotc(previous, image)):
+    return None
+
+
+def _inverse_step(inverse: Map, vector: ComplexArray) -> tuple[complex, ComplexArray]:
+    """The eigenvalue's distance from the shift, as one step of inverse iteration shows it, and the next vector."""
+    if not (overlap := zdotc(vector, image := inverse(vector))):
+        return complex("nan"), image
+    return -1j * zdotc(vector, vector) / overlap, zdscal(zdotc(image, image).real ** -0.5, image, overwrite_x=True)
+
+
+def _by_kept_factors(
+    inverse: Map, change: complex, vector: ComplexArray, allowed: float
+) -> tuple[complex, ComplexArray] | None:
+    """More such steps, each a sixth as dear as new factors, for as long as they converge quickly."""
+    last = abs(change)
+    for _ in range(_MOST_KEPT_STEPS):
+        before, (change, vector) = change, _inverse_step(inverse, vector)
+        if not (gap := abs(change - before)) < _SLOWEST_RATE * last:
             break
-        change = -1j * zdotc(previous, previous) / overlap
-        alpha, vector = alpha + change, zdscal(zdotc(image, image).real ** -0.5, image, overwrite_x=True)
-        if abs(change) <= tolerance * abs(alpha):
-            return Mode(alpha, vector)
+        if gap * _SLOWEST_RATE < allowed:
+            return change, vector
+        last = gap
     return None
 
 
@@ -60,34 +92,18 @@ def rough_eigenpairs(
 
     This sees a whole stretch of the plane for the price of one factorisation a shift.
     """
-    inverses, middle = [shift_inverse(layout, pencil, shift) for shift in shifts], len(shifts) // 2
-    turns = [*range(len(shifts))] * max(_LEAST_KRYLOV_DEPTH, _KRYLOV_SIZE // len(shifts)) + [middle]
-    basis, parts = _krylov_space([inverses[turn] for turn in turns], start, scale)
+    middle, depth = len(shifts) // 2, max(_LEAST_KRYLOV_DEPTH, _KRYLOV_SIZE // len(shifts))
+    turns = np.array([*shifts[:middle], *shifts[:middle:-1], *[shifts[middle]] * 2], complex).repeat(depth)[: 1 - depth]
+    basis, parts = krylov_space(layout, pencil, turns, start, scale)
     # If T maps v to w at one shift, then at the middle one it maps v + i (their gap) w to w. So its images of the
     # whole basis follow with no more solves. The first source is the start, which is not in the basis.
     sources = np.eye(len(turns), dtype=complex)
-    sources[1:] += 1j * (np.take(shifts, turns) - shifts[middle]) * parts[:-1]
-    images = np.linalg.solve(sources.T, parts.T).T[:, 1:]
-    values, mixtures = np.linalg.eig(images[:-1])
-    good = np.abs(images[-1] @ mixtures) < _ROUGH_RESIDUAL * np.abs(values)
-    vectors = mixtures[:, good].T @ basis[:, :-1].T * (1 / scale)
+    sources[:, 1:] += 1j * (turns[:, None] - shifts[middle]) * parts[:, :-1]
+    images = np.linalg.solve(sources, parts)[1:].T
+    values, mixtures = small_eigenpairs(images[:-1])
+    good = np.abs(mixtures @ images[-1]) < _ROUGH_RESIDUAL * np.abs(values)
+    vectors = mixtures[good] @ basis[:-1] * (1 / scale)
     return list(map(Mode, (shifts[middle] - 1j / values[good]).tolist(), vectors))
-
-
-def _krylov_space(
-    maps: Sequence[Callable[[ComplexArray], ComplexArray]], start: ComplexArray, scale: RealArray
-) -> tuple[ComplexArray, ComplexArray]:
-    """Each map is applied to the last vector. Returns the scaled, orthonormal columns, and each image's parts."""
-    basis, parts = np.zeros((len(start), len(maps)), complex, "F"), np.zeros((len(maps), len(maps)), complex, "F")
-    vector, scaling, unscaling = start, scale + 0j, 1 / scale + 0j
-    for k, apply in enumerate(maps):
-        image, known = scaling * apply(vector), basis[:, :k]
-        for _ in range(2 if k else 0):
-            parts[:k, k] += (along := zgemv(1, known, image, trans=2))
-            image = zgemv(-1, known, along, 1, image, overwrite_y=True)
-        parts[k, k] = size = zdotc(image, image).real ** 0.5
-        vector = np.multiply(image, 1 / (size or 1), out=basis[:, k]) * unscaling
-    return basis, parts
 
 
 def nearest_modes(layout: PencilLayout, pencil: Pencil, shift: complex, count: int, use_slepc: bool) -> list[Mode]:

@@ -1,11 +1,13 @@
-"""The factors at one shift, for eigenvalue iterations: by a C kernel if there is one, and otherwise by a library."""
+"""The dear steps of eigenvalue iterations: by a C kernel if there is one, and otherwise by a library."""
 
 from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg.blas import zdotc, zgemv
 
-from owns_hpc.arrays import ComplexArray
+from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.errors import SingularShiftError
 from owns_hpc.linalg.lapack import BandedLU
 from owns_hpc.linalg.solver import RESIDUAL_LIMIT
@@ -19,6 +21,7 @@ except ImportError:  # there was no compiler, or the processor is too old
 
 _TIMES_A, _CHECK = 2, 4  # what the kernel does before a solve, and after it
 _BLOCKS = (4, 5)  # the sizes that it is compiled for
+_MOST_ORDER = 64  # of a dense matrix that it has room for
 
 
 class Factors(Protocol):
@@ -80,3 +83,45 @@ def shift_inverse(layout: PencilLayout, pencil: Pencil, shift: complex) -> Calla
     if isinstance(factors, TileFactors):
         return factors.solve_a
     return lambda vector: factors.solve(layout.multiply(pencil[0], vector))
+
+
+def krylov_space(
+    layout: PencilLayout, pencil: Pencil, shifts: ComplexArray, start: ComplexArray, scale: RealArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """The `shift_inverse` at each shift in turn is applied to the last vector. A repeated shift keeps its factors.
+
+    Returns the images as rows, multiplied by `scale` and made orthonormal, and the parts of each along those rows.
+    """
+    basis, parts = np.empty((len(shifts), len(start)), complex), np.zeros((len(shifts),) * 2, complex)
+    if _tiles and isinstance(layout, Pattern) and layout.block in _BLOCKS:
+        points, block = layout.shape[:2]
+        problem = points, block, pencil, shifts, np.empty(_tiles.bytes_needed(points, block) // 8)
+        if _tiles.krylov(*problem, scale, start.astype(complex), basis, parts) <= RESIDUAL_LIMIT**2:
+            return basis, parts
+        parts[:] = 0
+    inverse_at, vector = lru_cache(1)(partial(shift_inverse, layout, pencil)), start
+    for k, shift in enumerate(shifts.tolist()):
+        image, known = scale * inverse_at(shift)(vector), basis[:k].T
+        for _ in range(2 if k else 0):
+            parts[k, :k] += (along := zgemv(1, known, image, trans=2))
+            image = zgemv(-1, known, along, 1, image, overwrite_y=True)
+        parts[k, k] = size = zdotc(image, image).real ** 0.5
+        vector = np.multiply(image, 1 / (size or 1), out=basis[k]) / scale
+    return basis, parts
+
+
+def small_eigenpairs(matrix: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """The eigenvalues of a dense matrix, and its unit eigenvectors as rows. It is not balanced first."""
+    values, vectors = np.empty(len(matrix), complex), np.empty(matrix.shape, complex)
+    if _tiles and len(matrix) <= _MOST_ORDER and _tiles.eigenpairs(np.ascontiguousarray(matrix), values, vectors):
+        return values, vectors
+    values, vectors = np.linalg.eig(matrix)
+    return values, vectors.T
+
+
+def small_eigenvalues(matrix: ComplexArray) -> ComplexArray:
+    """The same, without the vectors."""
+    values = np.empty(len(matrix), complex)
+    if _tiles and len(matrix) <= _MOST_ORDER and _tiles.eigenpairs(np.ascontiguousarray(matrix), values, values[:0]):
+        return values
+    return np.linalg.eigvals(matrix)  # type: ignore[return-value]

@@ -44,11 +44,12 @@ for _, lanes in _band.available():
         pencil[1, np.arange(rows), np.arange(rows) - block * starts] += 100
         problem = lanes, block, pencil, np.full(count, 0.3j), np.empty(lanes * pencil.size)
         for job in (1, 0, 2):
-            errors, solutions = np.ones(count), np.empty(2 * lanes * rows)
+            errors, solutions = np.ones(count), np.empty(2 * (lanes + 2) * rows)
             _band.solve(*problem, np.ones(rows, complex), solutions, errors, job)
             assert errors.max() < 1e-25
             _band.combine(lanes, solutions, np.ones(count, complex), np.zeros(rows, complex))
             _band.factorise(*problem)
+        refuses(_band.solve, *problem, np.ones(rows, complex), solutions[1:], errors, 1)
         refuses(_band.factorise, *problem[:-1], problem[-1][:-1])
         problem = points, block, pencil, 0.3j, np.empty(_tiles.bytes_needed(points, block), np.uint8)
         _tiles.factorise(*problem)
@@ -56,6 +57,20 @@ for _, lanes in _band.available():
             assert _tiles.solve(*problem, np.ones(rows, complex), np.empty(rows, complex), job) < 1e-25
         refuses(_tiles.factorise, *problem[:-1], problem[-1][:-1])
         refuses(_tiles.solve, *problem, np.ones(rows, complex), np.empty(rows - 1, complex), 4)
+        basis, parts = np.empty((3, rows), complex), np.zeros((3, 3), complex)
+        arrays = [np.array([0.3j, 0.3j, 1]), problem[-1], np.ones(rows), np.ones(rows, complex), basis, parts]
+        assert _tiles.krylov(*problem[:3], *arrays) < 1e-25 and np.allclose(basis @ basis.conj().T, np.eye(3))
+        for short in range(len(arrays)):
+            refuses(_tiles.krylov, *problem[:3], *arrays[:short], arrays[short].ravel()[1:], *arrays[short + 1 :])
+
+for order in (1, 2, 3, 33, 63, 64):
+    matrix, values = random.normal(size=(order, order)) + 0j, np.empty(order, complex)
+    for vectors in (np.empty(0, complex), np.empty_like(matrix)):
+        assert _tiles.eigenpairs(matrix, values, vectors) and np.isclose(values.sum(), matrix.trace())
+    assert not _tiles.eigenpairs(matrix * np.nan, values, vectors)
+    refuses(_tiles.eigenpairs, matrix.ravel()[1:], values, vectors)
+refuses(_tiles.eigenpairs, matrix, values, vectors[1:])
+refuses(_tiles.eigenpairs, np.eye(65, dtype=complex), np.empty(65, complex), np.empty(0, complex))
 """
 
 

@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from mpi4py import MPI
+from scipy.optimize import linear_sum_assignment
 from support import small_system
 
 from owns_hpc.errors import SingularShiftError
@@ -8,7 +11,7 @@ from owns_hpc.linalg.band import usable_kernels
 from owns_hpc.linalg.eigen import all_eigenvalues, nearest_modes, rough_eigenpairs
 from owns_hpc.linalg.mumps import TUNED_CONTROLS, MumpsSolver
 from owns_hpc.linalg.petsc import PETSc
-from owns_hpc.linalg.single import TileFactors
+from owns_hpc.linalg.single import TileFactors, krylov_space, small_eigenpairs, small_eigenvalues
 from owns_hpc.linalg.solver import make_solver
 from owns_hpc.operators.pencil import shifted
 
@@ -124,3 +127,45 @@ def test_slepc_and_scipy_find_the_same_eigenvalues():
     for use_slepc in (True, False):
         found = [mode.alpha for mode in nearest_modes(pattern, pencil, 0.13, 3, use_slepc)]
         np.testing.assert_allclose(found, nearest, rtol=1e-6)
+
+
+@pytest.mark.parametrize("kernel", usable_kernels())
+@pytest.mark.parametrize("beta", [0.0, 0.1])
+def test_the_checksum_sees_a_small_pivot_in_any_row(kernel, beta, monkeypatch):
+    monkeypatch.setenv("OWNS_BAND_KERNEL", kernel)
+    (pattern, sound, rhs), one = problem(beta, ny=9), np.ones(1, complex)
+    solver, matrix = make_solver("band", pattern), pattern.dense(shifted(sound, SHIFTS[1]))
+    for row in range(pattern.block, pattern.size - 1):
+        pivot = 1 / np.linalg.inv(matrix[: row + 1, : row + 1])[-1, -1]
+        point, variable = divmod(row, pattern.block)
+        pencil = sound.copy()
+        pencil[1, point, variable, row - pattern.windows[point, 0]] -= (1 - 1e-11) * pivot
+        exact = dense_sum(pattern, pencil, SHIFTS[1:2], rhs, one)
+        assert np.linalg.norm(solver.solve_once(pencil, SHIFTS[1:2], rhs, one) - exact) < 1e-7 * np.linalg.norm(exact)
+    assert solver.fallbacks > pattern.size / 2
+
+
+def test_a_krylov_space_is_made_again_with_pivoting_if_a_shift_needs_it():
+    (pattern, pencil, start), shifts = problem(), SHIFTS[[0, 1, 1]]
+    pencil[1, 1, 0, 4] = 1j * SHIFTS[1] * pencil[0, 1, 0, 4] + 1e-13
+    basis, parts = krylov_space(pattern, pencil, shifts, start, np.ones(len(start)))
+    for shift, source, image in zip(shifts, [start, *basis], parts @ basis, strict=False):
+        assert_close(image, np.linalg.solve(pattern.dense(shifted(pencil, shift)), pattern.dense(pencil[0]) @ source))
+
+
+@given(st.integers(1, 66), st.sampled_from(["full", "graded", "triangular", "cyclic", "rank one"]), st.integers(0, 999))
+def test_small_eigenpairs_are_those_of_lapack(order, kind, seed):
+    matrix = np.random.default_rng(seed).normal(size=(order, order, 2)) @ [1, 1j]
+    matrix = {
+        "full": matrix * 10.0 ** (seed % 60 - 30),
+        "graded": matrix * np.geomspace(1, 1e-9, order),
+        "triangular": np.triu(matrix),
+        "cyclic": np.roll(np.eye(order, dtype=complex), 1, axis=0),  # on which an unaided shift stalls
+        "rank one": np.outer(matrix[0], matrix[-1]),
+    }[kind]
+    (values, vectors), size = small_eigenpairs(matrix), np.linalg.norm(matrix)
+    np.testing.assert_allclose(np.linalg.norm(vectors, axis=1), 1)
+    assert np.abs(vectors @ matrix.T - values[:, None] * vectors).max() < 1e-13 * size
+    for own in (values, small_eigenvalues(matrix)):
+        gaps = np.abs(own[:, None] - np.linalg.eigvals(matrix))
+        assert gaps[linear_sum_assignment(gaps)].max() < 1e-10 * size

@@ -1,12 +1,14 @@
 """What every base flow offers: profiles with their derivatives, and the state of the edge."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.sparse import csr_array
 
 from owns_hpc.arrays import RealArray
 from owns_hpc.flow.gas import Gas, State
@@ -65,22 +67,29 @@ class Profile:
         wall = self.wall._replace(curvature_slope=0.0, spreading=0.0)
         return replace(self, fields=fields | {"v": Derivatives(0.0)}, wall=wall)
 
+    def row(self, index: int, x: float) -> "Profile":
+        """One of several, which lies at x."""
 
-def stacked(profiles: list[Profile]) -> Profile:
-    """Profiles of one flow as one, with a row for each."""
+        def own(parts: Any) -> list[Any]:
+            return [part[index] if type(part) is np.ndarray else part for part in parts]
 
-    def stack(parts: tuple[Any, ...]) -> Any:
-        if not isinstance(parts[0], np.ndarray) and len(set(parts)) == 1:
-            return parts[0]
-        return np.array(parts).reshape(len(parts), -1)
+        fields = {name: Derivatives(*own(field)) for name, field in self.fields.items()}
+        wall = WallShape(*(part.item(index) if type(part) is np.ndarray else part for part in self.wall))
+        fade: Any = self.fade and tuple(own(self.fade))
+        return Profile(self.y[index], fields, wall, fade, x)
 
-    def each(groups: list[Any]) -> list[Any]:
-        return [stack(parts) for parts in zip(*groups, strict=True)]
+    def as_rows(self) -> "Profile":
+        """With the leading axis of several."""
+        fields = {name: Derivatives(*(_stacked([part]) for part in field)) for name, field in self.fields.items()}
+        fade: Any = self.fade and tuple(part[None] for part in self.fade)
+        return Profile(self.y[None], fields, self.wall, fade)
 
-    fields = {name: Derivatives(*each([profile.fields[name] for profile in profiles])) for name in VARIABLES}
-    fade: Any = profiles[0].fade and tuple(each([profile.fade for profile in profiles]))
-    wall = WallShape(*each([profile.wall for profile in profiles]))
-    return Profile(np.array([profile.y for profile in profiles]), fields, wall, fade)
+
+def _stacked(parts: Sequence[Any]) -> Any:
+    """A row for each, unless they are all one number."""
+    if not isinstance(parts[0], np.ndarray) and len(set(parts)) == 1:
+        return parts[0]
+    return np.array(parts).reshape(len(parts), -1)
 
 
 class Edge(NamedTuple):
@@ -105,6 +114,14 @@ class Backflow(NamedTuple):
     w: float  # at that height
     height: float  # up to which u is negative
     share: float  # of the edge's u
+
+
+class Splines(NamedTuple):
+    """A layer at one x."""
+
+    scale: tuple[float, float, float]  # the length that scales eta, and two derivatives along x
+    coefficients: RealArray  # in eta: (coefficient, x-derivative 0 to 2, variable)
+    wall: WallShape
 
 
 @lru_cache(maxsize=8192)
@@ -138,20 +155,16 @@ class BaseFlow(ABC):
         """Where the local Reynolds number first reaches a value."""
 
     @abstractmethod
-    def _scale(self, x: float) -> tuple[float, float, float]:
-        """The length that scales eta, and two derivatives along x."""
-
-    @abstractmethod
-    def _coefficients(self, x: float) -> RealArray:
-        """Spline coefficients in eta, (coefficient, x-derivative 0 to 2, variable)."""
+    def _splines(self, x: float) -> Splines:
+        """The layer at one x."""
 
     @lru_cache(maxsize=512)  # noqa: B019 (the oldest flows soon drop out)
-    def _splines_at(self, x: float) -> tuple[tuple[float, float, float], RealArray, WallShape]:
+    def _splines_at(self, x: float) -> Splines:
         """A station is sampled on several grids."""
-        return self._scale(x), self._coefficients(x), self.wall(x)
+        return self._splines(x)
 
     def wall(self, x: float) -> WallShape:
-        return WallShape()
+        return self._splines_at(float(x)).wall
 
     def h3(self, x: RealArray | float) -> RealArray:
         """The scale factor along the span: a length there, over what it is at the inlet."""
@@ -159,7 +172,12 @@ class BaseFlow(ABC):
 
     def profile(self, x: float, y: RealArray) -> Profile:
         """The flow at the heights `y` above the point `x`."""
-        (scale, scale_x, scale_xx), coefficients, wall = self._splines_at(float(x))
+        return self.profiles([x], y).row(0, x)
+
+    def profiles(self, places: Sequence[float], y: RealArray) -> Profile:
+        """The same above several points, with a row for each."""
+        scales, coefficients, walls = zip(*(self._splines_at(float(x)) for x in places), strict=True)
+        scale, scale_x, scale_xx = np.array(scales).T[..., None]
         eta = y / scale
         plain, first, second = self._evaluate(coefficients, eta)
         rate = scale_x / scale
@@ -173,8 +191,8 @@ class BaseFlow(ABC):
             second / scale**2,
         )
         fields = {name: Derivatives(*parts) for name, *parts in zip(VARIABLES, *table, strict=True)}
-        fields |= {name: Derivatives(float(plain[0, VARIABLES.index(name), 0])) for name in self._uniform}
-        return Profile(y, fields, wall, x=x)
+        fields |= {name: Derivatives(float(plain[0, VARIABLES.index(name), 0, 0])) for name in self._uniform}
+        return Profile(np.broadcast_to(y, eta.shape), fields, WallShape(*map(_stacked, zip(*walls, strict=True))))
 
     def edge(self, x: float) -> Edge:
         """The outer stream at `x`."""
@@ -219,19 +237,28 @@ class BaseFlow(ABC):
         eta = np.linspace(0, self._knots[-1], _THICKNESS_SAMPLES)
         return BSpline.design_matrix(eta, self._knots, SPLINE_DEGREE, extrapolate=True)
 
-    def _evaluate(self, coefficients: RealArray, eta: RealArray) -> tuple[RealArray, RealArray, RealArray]:
-        """The splines and two eta-derivatives, each with only the x-derivatives that it needs."""
-        top = self._knots[-1]
+    @cached_property
+    def _basis(self) -> BSpline:
+        """The few basis functions that do not vanish at a point, each in the place of its number modulo their count."""
+        width = SPLINE_DEGREE + 1
+        return BSpline(self._knots, np.resize(np.eye(width), (len(self._knots) - width, width)), SPLINE_DEGREE)
+
+    def _evaluate(self, coefficients: Sequence[RealArray], eta: RealArray) -> tuple[RealArray, RealArray, RealArray]:
+        """Each station's splines and two eta-derivatives, as (x-derivative, variable, station, point)."""
+        top, width, count = self._knots[-1], SPLINE_DEGREE + 1, len(coefficients[0])
         inside = eta < top
-        points = np.append(eta[inside], top)
-        source = np.where(inside, np.cumsum(inside) - 1, len(points) - 1)
-
-        def along_eta(order: int) -> RealArray:
-            needed = np.ascontiguousarray(coefficients[:, : 3 - order])
-            values = BSpline.construct_fast(self._knots, needed, SPLINE_DEGREE)(points, order)
-            return np.take(values.transpose(1, 2, 0), source, axis=2)
-
-        plain, first, second = along_eta(0), along_eta(1), along_eta(2)[0]
+        needed = np.column_stack([inside, np.ones(len(eta), bool)])  # above the top, the values there serve
+        points, stations = np.column_stack([eta, np.full(len(eta), top)])[needed], np.nonzero(needed)[0]
+        numbers = np.cumsum(needed).reshape(needed.shape) - 1
+        source = np.where(inside, numbers[:, :-1], numbers[:, -1:])
+        lowest = np.clip(self._knots.searchsorted(points, "right") - width, 0, count - width)[:, None]
+        columns = np.tile(((np.arange(width) - lowest) % width + lowest + count * stations[:, None]).ravel(), 3)
+        basis = np.array([self._basis(points, order) for order in range(3)]).ravel()
+        matrix = csr_array((basis, columns, np.arange(0, len(basis) + 1, width)), (3 * len(points), count * len(eta)))
+        values = (matrix @ np.reshape(coefficients, (count * len(eta), -1))).reshape(3, len(points), 3, -1)
+        plain, first, (second,) = (
+            np.take(values[order, :, : 3 - order].transpose(1, 2, 0), source, axis=2) for order in range(3)
+        )
         # Only v has a slope outside the layer; that of the others is the spline's noise.
         level = [k for k, name in enumerate(VARIABLES) if name != "v"]
         first[:, level] *= inside

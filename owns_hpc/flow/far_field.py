@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from owns_hpc.arrays import RealArray
 from owns_hpc.flow.base import Derivatives, Profile
 
 _REACH = 0.1  # of x, and of the wall's radius: well above the layer, and well short of where normals cross
 
 
-def faded(profile: Profile, x: float, top: float) -> Profile:
-    """The profile with its outer gradients and its curvature dying away above the height `top`."""
+def faded(profile: Profile, x: RealArray, top: RealArray) -> Profile:
+    """Profiles with their outer gradients and curvature dying away above the heights `top`. Both are columns."""
     y, reach = profile.y, _REACH / np.hypot(1 / x, profile.wall.curvature)
     level = np.tanh(np.maximum(y - top, 0) / reach)
     height, share = np.minimum(y, top) + reach * level, 1 - level**2

@@ -7,7 +7,7 @@ from scipy.interpolate import make_interp_spline
 
 from owns_hpc.arrays import RealArray
 from owns_hpc.errors import NumericalError
-from owns_hpc.flow.base import SPLINE_DEGREE, BaseFlow, WallShape
+from owns_hpc.flow.base import SPLINE_DEGREE, BaseFlow, Splines, WallShape
 from owns_hpc.flow.gas import Gas
 
 _POINTS = 600  # enough for the sharp edge of a hypersonic layer, whose second derivatives the equations need
@@ -107,15 +107,11 @@ class FlatPlate(BaseFlow):
     def x_at(self, r_delta: float) -> float:
         return r_delta**2 / self.reynolds
 
-    def wall(self, x: float) -> WallShape:
-        return WallShape(self._curvature)
-
-    def _scale(self, x: float) -> tuple[float, float, float]:
-        scale = float(np.sqrt(x / self.reynolds))
-        return scale, scale / (2 * x), -scale / (4 * x**2)
-
-    def _coefficients(self, x: float) -> RealArray:
-        factors = np.zeros((3, 5))
+    def _splines(self, x: float) -> Splines:
+        scale, factors = float(np.sqrt(x / self.reynolds)), np.zeros((3, 5))
         factors[0] = 1
         factors[:, 1] = np.sqrt(self.reynolds / x) * np.array([1, -0.5 / x, 0.75 / x**2])  # v falls as 1/sqrt(x)
-        return self._inlet[:, None] * factors
+        return Splines((scale, scale / (2 * x), -scale / (4 * x**2)), self._inlet[:, None] * factors, self.wall(x))
+
+    def wall(self, x: float) -> WallShape:
+        return WallShape(self._curvature)

@@ -1,16 +1,18 @@
 """A base flow given by its values on a grid."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from owns_hpc.arrays import RealArray
 from owns_hpc.errors import InputError
-from owns_hpc.flow.base import SPLINE_DEGREE, Backflow, BaseFlow, WallShape
+from owns_hpc.flow.base import SPLINE_DEGREE, Backflow, BaseFlow, Splines, WallShape
 from owns_hpc.flow.gas import Gas
 
 _EARLY_INLET = 100.0  # R_delta, where a study names none
+_APART = 1.0625  # splines over [0, 1] that are laid end to end start so far apart, which rounds exactly
 _LEAST_BACKFLOW = 1e-3  # of the edge speed; less may be the noise of an imported field
 
 
@@ -35,6 +37,18 @@ def revolved(radius: BSpline, x: RealArray | float) -> tuple[RealArray, RealArra
 def _backflow(x: float, y: RealArray, fields: RealArray) -> Backflow:
     u, _, w = fields[fields[:, 0].argmin(), :3].tolist()
     return Backflow(float(x), u, w, float(y[fields[:, 0] < 0].max()), -u / float(fields[-1, 0]))
+
+
+def _resampled(own: RealArray, fields: RealArray, eta: RealArray) -> RealArray:
+    """Each station's spline, from its `own` heights between 0 and 1, at the heights `eta`.
+
+    Laid end to end and parted by full knots, they are one spline, which is made much faster than each in turn.
+    """
+    starts, spared = _APART * np.arange(len(own) + 1)[:, None], (SPLINE_DEGREE + 1) // 2
+    bounds, starts = np.repeat(starts, SPLINE_DEGREE + 1, axis=1), starts[:-1]
+    knots = np.append(np.hstack([bounds[:-1], own[:, spared:-spared] + starts]), bounds[-1])
+    spline = make_interp_spline((own + starts).ravel(), fields.reshape(own.size, -1), SPLINE_DEGREE, knots)
+    return spline(eta + starts)
 
 
 class TabulatedFlow(BaseFlow):
@@ -82,13 +96,14 @@ class TabulatedFlow(BaseFlow):
         )
         eta = layer.y[len(x) // 2] / heights[len(x) // 2]
         if not np.allclose(layer.y / heights[:, None], eta, rtol=0, atol=1e-12):
-            columns = zip(layer.y / heights[:, None], fields, strict=True)
-            fields = np.array([make_interp_spline(own, values, SPLINE_DEGREE)(eta) for own, values in columns])
+            fields = _resampled(layer.y / heights[:, None], fields, eta)
         along_eta = make_interp_spline(eta, fields.transpose(1, 0, 2), SPLINE_DEGREE)
         self._knots = along_eta.t
-        self._along_x = make_interp_spline(x, along_eta.c.transpose(1, 0, 2), 3)
-        self._height = make_interp_spline(x, heights / self.length, 3)
-        self._curvature = make_interp_spline(x, layer.curvature * self.length, 3)
+        # One spline along x carries the height, the curvature, the radius and the coefficients, to save calls.
+        shape = [heights / self.length, layer.curvature * self.length, np.resize(layer.radius / self.length, len(x))]
+        self._along_x = make_interp_spline(
+            x, np.column_stack([*shape, along_eta.c.transpose(1, 0, 2).reshape(len(x), -1)]), 3
+        )
         if len(layer.radius):
             self._radius = make_interp_spline(x, layer.radius / self.length, 3)
             self.radius, self.generic_wall = float(self._radius(self.reynolds)), WallShape(1.0, 1.0, 1.0, 1.0)
@@ -99,15 +114,14 @@ class TabulatedFlow(BaseFlow):
     def x_at(self, r_delta: float) -> float:
         return self._first_reaching(r_delta) / self.length
 
-    def wall(self, x: float) -> WallShape:
-        curvatures = float(self._curvature(x)), float(self._curvature(x, 1))
-        if not self.radius:
-            return WallShape(*curvatures)
-        radius, sine, cosine = map(float, revolved(self._radius, x))
-        return WallShape(*curvatures, sine / radius, cosine / radius, radius / self.radius)
-
     def h3(self, x: RealArray | float) -> RealArray:
-        return self._radius(x) / self.radius if self.radius else super().h3(x)
+        if not self.radius:
+            return super().h3(x)
+        return self._radius(x) / self.radius if isinstance(x, np.ndarray) else self._h3_at(x)
+
+    @lru_cache(maxsize=2048)  # noqa: B019 (the oldest flows soon drop out)
+    def _h3_at(self, x: float) -> RealArray:
+        return self._radius(x) / self.radius
 
     def _first_reaching(self, r_delta: float) -> float:
         from scipy.optimize import brentq
@@ -132,8 +146,11 @@ class TabulatedFlow(BaseFlow):
             )
         )
 
-    def _scale(self, x: float) -> tuple[float, float, float]:
-        return float(self._height(x)), float(self._height(x, 1)), float(self._height(x, 2))
-
-    def _coefficients(self, x: float) -> RealArray:
-        return np.stack([self._along_x(x, order) for order in range(3)], axis=1)
+    def _splines(self, x: float) -> Splines:
+        orders = np.array([self._along_x(x, order) for order in range(3)])
+        height, (curvature, curvature_slope, _), (radius, sine, _) = orders[:, :3].T.tolist()
+        wall = WallShape(curvature, curvature_slope)
+        if self.radius:
+            radius, sine = max(radius, 1e-300), min(max(sine, -1), 1)
+            wall = WallShape(*wall[:2], sine / radius, (1 - sine**2) ** 0.5 / radius, radius / self.radius)
+        return Splines(tuple(height), orders[:, 3:].reshape(3, -1, 5).transpose(1, 0, 2).copy(), wall)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from owns_hpc.arrays import ComplexArray, RealArray
-from owns_hpc.flow.base import VARIABLES, BaseFlow, Derivatives, Profile, stacked
+from owns_hpc.flow.base import VARIABLES, BaseFlow, Derivatives, Profile
 from owns_hpc.flow.far_field import faded
 from owns_hpc.flow.grid import STENCIL, Grid, Nodes
 from owns_hpc.operators.banded import Pattern
@@ -65,10 +65,13 @@ class Mesh:
             return [_kept[key]]
         new = [x for x in dict.fromkeys(places) if (self, x, parallel) not in _kept]
         for start in range(0, len(new), self.batch):
-            profiles = [self.sample(x, parallel) for x in new[start : start + self.batch]]
-            self._differentiate(profiles)
-            _kept.update({(self, x, parallel): profile for x, profile in zip(new[start:], profiles, strict=False)})
-            _kept_points += len(profiles) * self.grid.ny
+            batch = new[start : start + self.batch]
+            together = self._samples(batch, parallel)
+            names, values = self._differentiate(together)
+            for row, x in enumerate(batch):
+                profile = _kept[self, x, parallel] = together.row(row, x)
+                profile.derived[self] = Terms(names, values[row])
+            _kept_points += len(batch) * self.grid.ny
         wanted = [_kept[self, x, parallel] for x in places]
         for x in places:
             _kept.move_to_end((self, x, parallel))
@@ -82,13 +85,18 @@ class Mesh:
 
     def sample(self, x: float, parallel: bool = False) -> Profile:
         """The base flow alone."""
-        profile = self.flow.profile(x, self.grid.points)
-        profile = faded(profile, x, self.flow.top(x)) if self.fading else profile
-        return profile.parallel() if parallel else profile
+        return self._samples([x], parallel).row(0, x)
+
+    def _samples(self, places: list[float], parallel: bool) -> Profile:
+        together = self.flow.profiles(places, self.grid.points)
+        if self.fading:
+            together = faded(together, *np.array([places, [*map(self.flow.top, places)]])[..., None])
+        return together.parallel() if parallel else together
 
     def terms(self, profile: Profile) -> Terms:
         if self not in profile.derived:
-            self._differentiate([profile])
+            names, (values,) = self._differentiate(profile.as_rows())
+            profile.derived[self] = Terms(names, values)
         terms: Terms = profile.derived[self]
         return terms
 
@@ -96,14 +104,15 @@ class Mesh:
         """A matrix without its wall rows, from the coefficients of its slots."""
         return (self._stencils @ coefficients.ravel()).reshape(self.grid.ny, len(self.variables), -1)
 
-    def _differentiate(self, profiles: list[Profile]) -> None:
-        ny, gas, together = self.grid.ny, self.flow.gas, stacked(profiles)
+    def _differentiate(self, together: Profile) -> Terms:
+        """For several stations, so the values have a leading axis."""
+        ny, gas = self.grid.ny, self.flow.gas
         if self.grid.contour_from:  # for the metric of a body of revolution
             together = replace(together, y=self.grid.contour(together.y)[0])  # type: ignore[arg-type]
         equations = navier_stokes(together, gas, self.flow.reynolds, self.variables, self.spanwise)
         names = tuple((name, *term) for name, equation in equations.items() for term in equation.slopes)
         names = _names.setdefault(names, names)
-        values = np.empty((len(profiles), len(names), ny), together.y.dtype)
+        values = np.empty((len(together.y), len(names), ny), together.y.dtype)
         for row, (name, variable, derivative) in enumerate(names):
             slope = equations[name].slopes[variable, derivative]
             values[:, row] = (slope[:, ny:] if name == "v" else slope[:, :ny]) if np.ndim(slope) else slope
@@ -111,8 +120,7 @@ class Mesh:
         # The grid mirrors u, w and T there, which silences incoming vorticity and entropy.
         outer = together.state(gas, np.s_[:, -1])
         values[:, names.index(("v", "v", "y")), -1] += outer.density * outer.sound_speed
-        for profile, own in zip(profiles, values, strict=True):
-            profile.derived[self] = Terms(names, own)
+        return Terms(names, values)
 
     @cached_property
     def pattern(self) -> Pattern:

@@ -6,6 +6,7 @@ from owns_hpc import load_case
 from owns_hpc.flow import box
 from owns_hpc.flow.gas import Gas
 from owns_hpc.flow.similarity import solve_similarity
+from owns_hpc.flow.tabulated import Layer, TabulatedFlow
 from owns_hpc.operators.residual import steady_residuals
 from owns_hpc.planning.flows import make_scaled_flow, with_base_flow
 
@@ -111,3 +112,22 @@ def test_the_layer_follows_ripples_in_the_pressure(tmp_path, monkeypatch):
     usual = shear()
     monkeypatch.setattr("owns_hpc.flow.layer._STUDY_STATIONS", 1000)
     assert np.abs(usual - shear()).max() < 0.03 * np.ptp(usual)
+
+
+def test_profiles_on_unlike_grids_are_sampled_together_as_each_is_alone():
+    """Polynomials of low degree, which the splines hold exactly."""
+    x, t = np.linspace(1, 2, 7)[:, None], np.linspace(0, 1, 15)
+    y = 0.01 * t * (1 + (x - 1) * (t - 1) / 2)
+
+    def speed(x, y):
+        return 1 - (1 - 100 * y) ** 3 * (1 + 50 * x**2 * y)
+
+    fields = np.stack(np.broadcast_arrays(speed(x, y), x * y, 0.0, 1.0, 1.0), axis=-1)
+    flow = TabulatedFlow(Layer(x[:, 0], y, fields, 0 * x[:, 0], np.array([1.0, 2])), SLOW, 1e6, 1100, "it ends")
+    places, heights = np.array([[1.05], [1.5], [1.93]]), np.linspace(0, 0.015, 32)
+    together = flow.profiles(places[:, 0] / flow.length, heights / flow.length).fields
+    inside, step = np.minimum(heights, 0.01), 1e-20j
+    np.testing.assert_allclose(together["u"].value, speed(places, inside), atol=1e-11)
+    np.testing.assert_allclose(together["u"].x / flow.length, speed(places + step, inside).imag / 1e-20, atol=1e-10)
+    np.testing.assert_allclose(together["u"].y / flow.length, speed(places, inside + step).imag / 1e-20, atol=1e-8)
+    np.testing.assert_allclose(together["v"].value, places * heights, atol=1e-12)  # it rises on above the layer

@@ -5,8 +5,8 @@ import numpy as np
 from owns_hpc.arrays import ComplexArray, RealArray
 from owns_hpc.checks import error_monitor
 from owns_hpc.methods.adjoint import Propagator
-from owns_hpc.methods.owns import step_errors
 from owns_hpc.methods.record import ROW, new_row
+from owns_hpc.methods.step_errors import step_errors
 
 _STEEP_RISE = 0.05  # in the log of the energy norm, per station: a response that rises faster is still being forced up
 

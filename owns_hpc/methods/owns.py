@@ -2,30 +2,31 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from math import prod
 
 import numpy as np
 from mpi4py import MPI
 
-from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.arrays import ComplexArray
 from owns_hpc.errors import NumericalError
-from owns_hpc.flow.base import Profile
 from owns_hpc.linalg.solver import ShiftedSolver, make_solver
 from owns_hpc.methods.near_field import NearField
-from owns_hpc.methods.record import MarchRecord, Observer, disturbance, new_row, start_at_inlet
+from owns_hpc.methods.owns_alone import march_alone
+from owns_hpc.methods.record import MarchRecord, Observer, disturbance, failure_at, new_row, start_at_inlet
 from owns_hpc.methods.step import OneWayOperator, Step, Steps
+from owns_hpc.methods.step_errors import STATES_KEPT, step_errors
 from owns_hpc.operators.states import flux_quotient, station_norms
 from owns_hpc.planning.plan import Plan
 from owns_hpc.rational.filter import rejected_response
 from owns_hpc.timing import Costs
 
 Upstream = Callable[[float], ComplexArray | float]
-STATES_KEPT = 3  # two for the step, and one more to estimate its error
 
 
 def march_one_way(plan: Plan, record: MarchRecord, comm: MPI.Intracomm, costs: Costs, observe: Observer) -> None:
     """March by OWNS-S or OWNS-R from where the record stands. Collective."""
     start_at_inlet(plan, record, comm.rank == 0)
+    if comm.size == 1 and plan.in_study and plan.case.march.method == "owns-s":
+        return march_alone(plan, record, comm, costs, observe)
     with ExitStack() as held:
         operator, near_solver = held.enter_context(closing(OneWayOperator(plan, comm, costs))), None
         if plan.forcing and plan.forcing.wavenumbers:
@@ -51,7 +52,7 @@ def _advance(
         try:
             states[index] = operator.apply(index, steps.memory(index, states))
         except NumericalError as error:
-            failure = NumericalError(f"the march failed at R_delta = {plan.r_delta[index]:.1f}: {error}.")
+            failure = failure_at(plan, index, error)
             break
         if near_fields:
             states[index] = states[index] + near_fields[k]
@@ -96,32 +97,3 @@ def measure(steps: Steps, step: Step, states: dict[int, ComplexArray], upstream:
         row = new_row(plan, step.profile, whole, alpha)
     step_errors(steps, step.profile, states, index, row)
     return row
-
-
-def step_errors(steps: Steps, profile: Profile, states: dict[int, ComplexArray], index: int, row: ComplexArray) -> None:
-    """Fill in what a row says of the step's and the filter's errors."""
-    weighted_step_errors(steps, station_norms(steps.plan.system, profile).layer_weights, states, index, row)
-
-
-def weighted_step_errors(
-    steps: Steps, weights: RealArray, states: dict[int, ComplexArray], index: int, row: ComplexArray
-) -> None:
-    """The same, with the `weights` of the energy in the layer."""
-    if index > STATES_KEPT and states[index - STATES_KEPT].any():
-        error = _step_error(steps.plan.x, states, index)
-        with np.errstate(all="ignore"):
-            weighted = weights * states[index]
-            energy = np.vdot(weighted, states[index]).real
-            row["step_error"] = np.vdot(weighted, error) / energy
-            row["truncation_error"] = np.sqrt(np.vdot(error, weights * error).real / energy)
-    design = steps.schedule.design(index)
-    row["order"] = len(design.poles)
-    row["filter_error"], row["filter_growth"] = design.error, design.growth
-
-
-def _step_error(x: RealArray, states: dict[int, ComplexArray], index: int) -> ComplexArray:
-    """What one step adds to the global error: for even steps, a third of the third difference."""
-    near = x[index - 3 : index + 1].tolist()
-    scale = (near[3] - near[2]) ** 2 * (near[3] - near[1])
-    divided = [scale / prod(place - other for other in near if other != place) for place in near]
-    return np.dot(divided, [states[index - 3 + k] for k in range(4)])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
+from owns_hpc.errors import NumericalError
 from owns_hpc.flow.base import Profile
 from owns_hpc.operators.states import amplitudes, on_faces, station_norms
 from owns_hpc.planning.plan import Plan
@@ -69,6 +70,10 @@ def disturbance(plan: Plan, index: int, envelope: ComplexArray, phase: complex) 
     """The whole disturbance at a station, from its envelope and its carrier's phase."""
     incident = plan.forcing.incident(float(plan.x[index])) if plan.forcing else 0.0
     return envelope * np.exp(1j * phase) + incident
+
+
+def failure_at(plan: Plan, index: int, error: NumericalError) -> NumericalError:
+    return NumericalError(f"the march failed at R_delta = {plan.r_delta[index]:.1f}: {error}.")
 
 
 def new_row(plan: Plan, profile: Profile, state: ComplexArray, alpha: complex) -> ComplexArray:

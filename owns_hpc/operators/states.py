@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
 from owns_hpc.flow.base import VARIABLES, Profile
 from owns_hpc.flow.grid import STENCIL, Grid, window_starts
 from owns_hpc.operators.system import System
@@ -42,6 +42,17 @@ def peak_value(values: ComplexArray) -> complex:
     return complex(between[np.abs(between).argmax()])
 
 
+def peak_sizes(rows: ComplexArray) -> RealArray:
+    """The modulus of each row's `peak_value`."""
+    sizes = np.abs(rows)
+    tops, peaks = sizes.argmax(axis=1), sizes.max(axis=1)
+    inner = np.flatnonzero((tops >= 3) & (tops < rows.shape[1] - 2) & (peaks > 0))
+    near = rows[inner[:, None], tops[inner, None] + np.arange(-2, 3)] / peaks[inner, None]
+    between = near @ _BETWEEN_POINTS.T
+    peaks[inner] *= np.sqrt((between.real**2 + between.imag**2).max(axis=1, initial=0))
+    return peaks
+
+
 # Quartic interpolation from five points onto a fine mesh that spans the middle three.
 _BETWEEN_POINTS = np.vander(np.linspace(-1, 1, 401), 5) @ np.linalg.inv(np.vander(np.arange(-2.0, 3), 5)) + 0j
 
@@ -67,8 +78,7 @@ class StationNorms:
         self.wall_roots = np.sqrt(columns[0])
         # What multiplies each variable's rate of change in its own equation, and last, T's in that of continuity.
         self.inertia = np.column_stack([columns[:, : self._t], heat_capacity, -state.expansivity])
-        self.flux_weights = system.flux_weights(profile)
-        self.layer_weights = self.flux_weights * system.in_layer(profile)
+        (self.flux_weights,), (self.layer_weights,) = system.weights_along([profile])
         self._isentropic = state.compression_heating
         by_t = -density * state.expansivity  # d(density)/dT, from which that by p follows through the speed of sound
         self._flux = density, u * by_t, u * (1 / state.sound_speed**2 - by_t * self._isentropic)
@@ -128,8 +138,17 @@ def resample(state: ComplexArray, heights: RealArray, new_heights: RealArray) ->
         fields, heights = np.insert(fields, 2, 0, axis=1), np.insert(heights, 2, heights[:, 0], axis=1)
     elif heights.shape[1] > new_heights.shape[1]:
         fields, heights = (np.delete(values, 2, axis=1) for values in (fields, heights))
-    columns = zip(new_heights.T, heights.T, fields.T, strict=True)
-    return np.array([np.interp(new, old, values) for new, old, values in columns]).T.ravel()
+    below, above, share = resampling(heights, new_heights)
+    return (lower := fields.ravel()[below]) + share * (fields.ravel()[above] - lower)
+
+
+def resampling(heights: RealArray, new_heights: RealArray) -> tuple[IndexArray, IndexArray, ComplexArray]:
+    """For each new unknown, the old ones below and above it, and its share of the way between them."""
+    (count, block), points = heights.shape, np.arange(float(len(heights)))
+    places = np.array([np.interp(new, old, points) for new, old in zip(new_heights.T, heights.T, strict=True)]).T
+    lower = np.minimum(places.astype(int), count - 2)
+    below = (block * lower + np.arange(block)).ravel()
+    return below, below + block, (places - lower).ravel() + 0j
 
 
 def flux_quotient(

@@ -21,6 +21,7 @@ except ImportError:  # there was no compiler
 
 _FOLDED_TERM = ("u", "v", "xy")
 _LAYER_DEFECT = 1e-4  # of the edge speed: it takes in the outer part, where a hypersonic layer's critical point is
+_WEIGHTS = "weights"  # their key among what is derived from a profile
 _A_B_C = np.array([[1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]], complex)
 
 
@@ -119,6 +120,15 @@ class System:
         weights = self.mesh.widths.copy()
         weights[:, self.variables.index("T")] /= self.flow.gas.eckert * profile["T"][: self.grid.ny]
         return weights.ravel()
+
+    def weights_along(self, profiles: list[Profile]) -> tuple[RealArray, RealArray]:
+        """With a row for each profile: the `flux_weights`, and the same where `in_layer` is true."""
+        for profile in profiles:
+            if (_WEIGHTS, self.mesh) not in profile.derived:
+                weights = self.flux_weights(profile)
+                profile.derived[_WEIGHTS, self.mesh] = weights, weights * self.in_layer(profile)
+        flux, layer = np.array([profile.derived[_WEIGHTS, self.mesh] for profile in profiles]).transpose(1, 0, 2)
+        return flux, layer
 
     def in_layer(self, profile: Profile) -> RealArray:
         """Whether each unknown lies inside the boundary layer."""

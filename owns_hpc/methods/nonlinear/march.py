@@ -14,8 +14,8 @@ from owns_hpc.linalg.sharing.ranks import on_each
 from owns_hpc.methods.nonlinear.forced import UpstreamResponse, wall_height
 from owns_hpc.methods.nonlinear.harmonic_steps import MeanStep, WaveStep
 from owns_hpc.methods.nonlinear.history import HarmonicHistory
-from owns_hpc.methods.owns import step_errors
 from owns_hpc.methods.record import ROW, MarchRecord, Observer
+from owns_hpc.methods.step_errors import step_errors
 from owns_hpc.operators.nonlinear import NonlinearTerms
 from owns_hpc.operators.states import station_norms
 from owns_hpc.planning.plan import Harmonics, Plan

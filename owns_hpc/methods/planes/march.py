@@ -17,11 +17,11 @@ from owns_hpc.linalg.planes.resolvents import PlaneResolvents
 from owns_hpc.linalg.sharing.ranks import on_each
 from owns_hpc.linalg.sharing.teams import Teams
 from owns_hpc.methods.filters import FilterSchedule
-from owns_hpc.methods.owns import STATES_KEPT, weighted_step_errors
 from owns_hpc.methods.planes import rows
 from owns_hpc.methods.planes.filters import PlaneSpectra
 from owns_hpc.methods.record import MarchRecord, Observer
 from owns_hpc.methods.step import Steps
+from owns_hpc.methods.step_errors import STATES_KEPT, weighted_step_errors
 from owns_hpc.operators.planes.matrices import PlaneMatrices
 from owns_hpc.operators.planes.system import PlaneTerms
 from owns_hpc.planning.plan import Plan

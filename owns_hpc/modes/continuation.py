@@ -26,6 +26,7 @@ _SAMPLES_A_STEP = 6  # of the amplitude, between tracked stations
 LEAD_IN = 1.0  # the log of what a wave loses between the start of its march and its neutral point
 _LONGEST_LEAD = 4  # that neutral point's x over the start's
 _CLOSENESS = 0.002  # of the wavenumber: a step that misses its prediction by more may have changed mode
+_TOLERANCE_SHARE = 0.05  # of that closeness, for Newton's iteration, which leaves about the square of its tolerance
 _FEWEST_SAMPLES = 400  # of the amplitude over a whole track, so that a short one has a sharp neutral point too
 _REVIVAL = 0.5  # of the N-factor: a negligible wave that regains this much counts as alive
 _LEAD_MARGIN = 1.1  # on `LEAD_IN`, so that the track reaches past the place where a march will start
@@ -157,6 +158,7 @@ class Continuation:
         self, locate: Locator, stations: RealArray, closeness: float = _CLOSENESS, persistent: bool = False
     ) -> None:
         self.locate, self.stations, self._closeness, self._persistent = locate, stations, closeness, persistent
+        self._tolerance = closeness * _TOLERANCE_SHARE
 
     def follow(self, x: float, mode: Mode) -> Track:
         """Track a mode both ways from one station."""
@@ -206,28 +208,34 @@ class Continuation:
                 break
         return path
 
-    def _advance(self, path: list[Eigenpair], x: float, halvings: int) -> bool:
-        recent = path[-3:]
+    def _advance(self, path: list[Eigenpair], x: float, halvings: int, seen: Mode | None = None) -> bool:
+        """`seen` is a mode of the layer that a longer step came to here. It may fit this step's prediction."""
+        recent, strict = path[-3:], halvings > 0
         shares = extrapolation_weights([one.x for one in recent], x)
-        alpha = sum(one.mode.alpha * share for one, share in zip(recent, shares, strict=True))
+        alpha = complex(sum([one.mode.alpha * share for one, share in zip(recent, shares, strict=True)]))
         problem = self.locate(x)
-        shape = problem.adopt(path[-1].mode.vector, path[-1].heights)
-        found = problem.refine(Mode(complex(alpha), shape))
-        size, strict = hypot(abs(alpha), problem.beta), halvings > 0
-        if found is not None and not self._is_of_layer(problem, found, path[-1].mode.alpha):
+        shape, size = problem.adopt(path[-1].mode.vector, path[-1].heights), hypot(abs(alpha), problem.beta)
+
+        def fits(mode: Mode, strictly: bool) -> bool:
+            closeness = self._closeness if strictly and len(recent) > 1 else _LOOSE_CLOSENESS
+            is_close = abs(mode.alpha - alpha) < size * closeness
+            return is_close and problem.correlation(mode.vector, shape) > (_SAME_SHAPE if strictly else _LIKE_SHAPE)
+
+        if seen and fits(seen, strictly=True):
+            path.append(Eigenpair(x, seen, problem.heights))
+            return True
+        found = problem.refine(Mode(alpha, shape), self._tolerance)
+        if found and not self._is_of_layer(problem, found, path[-1].mode.alpha):
             if not (self._persistent and path[-1].mode.alpha.imag < 0):
                 return False
-        elif (
-            found is not None
-            and problem.correlation(found.vector, shape) > (_SAME_SHAPE if strict else _LIKE_SHAPE)
-            and abs(found.alpha - alpha) < size * (self._closeness if strict and len(recent) > 1 else _LOOSE_CLOSENESS)
-        ):
+            found = None
+        elif found and fits(found, strict):
             path.append(Eigenpair(x, found, problem.heights))
             return True
         if not strict:
             return False
         halfway = self._advance(path, (path[-1].x + x) / 2, halvings - 1)
-        return self._advance(path, x, halvings - 1 if halfway else 0)
+        return self._advance(path, x, halvings - 1 if halfway else 0, found if halfway else None)
 
     def _is_of_layer(self, problem: LocalProblem, mode: Mode, before: complex) -> bool:
         """On a real grid a mode that radiates is mixed with its echo, so only its vorticity can be judged."""

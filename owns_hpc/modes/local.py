@@ -1,16 +1,17 @@
 """The parallel stability problem at one station, and the tests that tell its modes apart."""
 
+import cmath
 from functools import cached_property, partial
 from math import hypot
 
 import numpy as np
 from scipy.linalg.blas import zdotc
 
-from owns_hpc.arrays import ComplexArray, RealArray
+from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
 from owns_hpc.flow.base import SEPARATING_SHEAR, BaseFlow, Profile
 from owns_hpc.linalg.eigen import Mode, newton, rough_eigenpairs
 from owns_hpc.operators.pencil import Pencil
-from owns_hpc.operators.states import resample
+from owns_hpc.operators.states import resample, resampling
 from owns_hpc.operators.system import System, Wave
 
 MOST_FREE_STREAM_CONTENT = 0.1  # of a mode of the layer; see `free_stream_content`
@@ -27,6 +28,7 @@ NEWTON_TOLERANCE = 1e-4  # relative. What Newton's iteration leaves is about its
 ROUGH_TOLERANCE = 1e-3  # the same, where a mode is only to be placed or classified
 _UPPER_DOMAIN = 0.6  # the share of the domain's height above which a discrete mode must have died away
 _MOST_REMNANT = 0.05  # what it may have left there of its pressure, and its largest free-stream content
+_KEPT_STRETCHINGS = 4  # from a station's neighbours on either side, after a whole step or half of one
 
 
 class _Site:
@@ -39,9 +41,14 @@ class _Site:
         weights = system.flux_weights(profile).reshape(system.shape)
         weights[0] = weights[1]
         self.scale = np.sqrt(weights / (1 + (self.heights / FAR) ** 2)).ravel()
-        self.first_far = int(y.searchsorted(FAR * self.thickness, "right"))
+        self.first_far = min(int(y.searchsorted(FAR * self.thickness, "right")), len(y) - 2)
         stream = profile.state(flow.gas, -1)
         self.stream = float(stream.density), float(stream.temperature), float(stream.compression_heating)
+        self.stretchings: dict[int, tuple[RealArray, IndexArray, IndexArray, ComplexArray]] = {}
+
+    @cached_property
+    def any_shape(self) -> ComplexArray:
+        return np.exp(self.heights * (1j * np.arange(1, self.heights.shape[1] + 1) - self.heights)).ravel()
 
 
 class LocalProblem:
@@ -69,7 +76,7 @@ class LocalProblem:
 
     def any_shape(self) -> ComplexArray:
         """A vector with some of every mode of the layer in it."""
-        return np.exp(self.heights * (1j * np.arange(1, self.heights.shape[1] + 1) - self.heights)).ravel()
+        return self._site.any_shape.copy()
 
     def rough_modes(self, shifts: list[complex], about: complex | None = None) -> list[Mode]:
         """Rough modes near the shifts, with C folded about `about` or the middle shift."""
@@ -78,7 +85,15 @@ class LocalProblem:
 
     def adopt(self, vector: ComplexArray, heights: RealArray) -> ComplexArray:
         """Another station's or grid's vector, stretched with the layer onto this one."""
-        return resample(vector, heights, self.heights)
+        if heights.shape[1] != self.heights.shape[1]:
+            return resample(vector, heights, self.heights)
+        known = self._site.stretchings
+        if id(heights) not in known:
+            if len(known) == _KEPT_STRETCHINGS:
+                del known[next(iter(known))]
+            known[id(heights)] = heights, *resampling(heights, self.heights)  # holding `heights` keeps its id its own
+        _, below, above, share = known[id(heights)]
+        return (lower := vector[below]) + share * (vector[above] - lower)
 
     def correlation(self, first: ComplexArray, second: ComplexArray) -> float:
         """The cosine of the angle between two shapes."""
@@ -90,15 +105,19 @@ class LocalProblem:
 
         It is small for a mode of the layer, and of order one on those continuous branches.
         """
-        fields, edge = mode.vector.reshape(self.system.shape), min(self._site.first_far, self.system.grid.ny - 2)
+        return self._outside(mode)[0]
+
+    def _outside(self, mode: Mode) -> tuple[float, float]:
+        """That content, and the same ratio for the pressure."""
+        fields, far = mode.vector.reshape(self.system.shape).copy(), self._site.first_far
         density, temperature, heating = self._site.stream
         intrinsic = mode.alpha * self.edge.u + self.beta * self.edge.w - self.system.wave.omega
         # Outside, what is left of u and T once the part that belongs to sound is taken away.
-        u, heat, pressure = fields[:, 0].copy(), fields[:, -2] * (1 / temperature), fields[edge:, -1]
-        u[edge:] += mode.alpha / (intrinsic or 1e-300) / density * pressure
-        heat[edge:] -= heating / temperature * pressure
-        inside, outside = np.maximum.reduceat(np.maximum(np.abs(u), np.abs(heat)), (0, edge))
-        return float(outside / inside)
+        fields[far:, 0] += mode.alpha / (intrinsic or 1e-300) / density * fields[far:, -1]
+        fields[far:, -2] -= heating * fields[far:, -1]
+        inner, outer = np.maximum.reduceat(np.abs(fields), (0, far)).tolist()
+        content = max(outer[0], outer[-2] / temperature) / (max(inner[0], inner[-2] / temperature) or 1e-300)
+        return content, outer[-1] / (inner[-1] or 1e-300)
 
     def decay_rate(self, alpha: complex) -> float:
         """How fast an inviscid wave of this wavenumber dies away with height in the free stream."""
@@ -111,15 +130,15 @@ class LocalProblem:
 
         A grid turns each of those continuous branches into many eigenvalues, and some of them seem to grow.
         """
-        pressure, far = np.abs(mode.vector.reshape(self.system.shape)[:, -1]), self._site.first_far
-        is_sound = pressure[far:].max(initial=0) > MOST_OUTER_PRESSURE * pressure[:far].max()
+        content, outer_pressure = self._outside(mode)
+        is_sound = outer_pressure > MOST_OUTER_PRESSURE
         if self.system.grid.contour_from:
             wave, edge = self.system.wave, self.edge
             intrinsic = (mode.alpha * edge.u + self.beta * edge.w - wave.omega) / edge.sound_speed
-            mach = intrinsic / np.sqrt(mode.alpha**2 + self.beta**2)
+            mach = intrinsic / (cmath.sqrt(mode.alpha**2 + self.beta**2) or 1e-300)
             # The contour turns the fast branch into growing waves, and leaves the ends of both where they were.
             is_sound |= mach.real < -1 or abs(1 - mach**2) < _GRAZING
-        return not is_sound and self.free_stream_content(mode) < most_content
+        return not is_sound and content < most_content
 
     def decays(self, mode: Mode) -> bool:
         """Whether a mode is discrete: its pressure dies away, and it leaves no wake outside."""

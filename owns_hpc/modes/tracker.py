@@ -41,7 +41,7 @@ _MOST_SHORTFALL = 20  # the error over the tolerance that one jump in level may 
 _JUDGED_SHARES = (0.3, 0.8)  # of the way through a mode's growth, where the grid's error is sampled
 _LEAST_SIZE = 0.1  # of beta: the scale on which eigenvalues are compared where alpha is near 0
 _SAME_N = 0.02  # two tracks of one mode may differ by this in N, through their grids
-_ASSEMBLED_TOGETHER = 6  # stations, which cost about as much as three would one by one
+_ASSEMBLED_TOGETHER = 20  # stations, which cost about twice as much as one
 _KEPT_SYSTEMS = 64  # a wave's own grids, and those of the neighbour that lends it a mode
 _KEPT_SEARCHES = 256  # those of one round of scans, some of which are then followed
 
@@ -58,25 +58,19 @@ class ModeTracker:
         self._ends_of_growth: dict[tuple[Wave, float, int], float] = {}
 
     def problem(self, wave: Wave, level: int, x: float) -> LocalProblem:
-        return LocalProblem(self._system_at(wave, level, x), x)
+        """The other stations on its grid will soon be needed too, and they are assembled much faster together."""
+        system = self._system_at(wave, level, x)
+        if not system.mesh.holds(x, parallel=True) and x in self.stations:
+            nearest = self.stations[np.abs(np.log(self.stations / x)).argsort()[:_ASSEMBLED_TOGETHER]].tolist()
+            system.mesh.profiles([own for own in nearest if self._system_at(wave, level, own) is system], parallel=True)
+        return LocalProblem(system, x)
 
     def _system_at(self, wave: Wave, level: int, x: float) -> System:
         """In a supersonic stream the normal is a complex contour, so that no sound echoes from the top."""
         return self._system(wave, self.grids.grid(x, level, self.grids.supersonic and bool(wave.omega)))
 
     def continuation(self, wave: Wave, level: int) -> Continuation:
-        return Continuation(
-            partial(self._on_the_way, wave, level), self.stations, closeness=_CLOSENESS, persistent=True
-        )
-
-    def _on_the_way(self, wave: Wave, level: int, x: float) -> LocalProblem:
-        """A mode that is followed will need the stations nearby too, and they are assembled much faster together."""
-        system = self._system_at(wave, level, x)
-        if not system.mesh.holds(x, parallel=True) and x in self.stations:
-            first = int(np.searchsorted(self.stations, x)) // _ASSEMBLED_TOGETHER * _ASSEMBLED_TOGETHER
-            near = self.stations[first : first + _ASSEMBLED_TOGETHER].tolist()
-            system.mesh.profiles([own for own in near if self._system_at(wave, level, own) is system], parallel=True)
-        return LocalProblem(system, x)
+        return Continuation(partial(self.problem, wave, level), self.stations, closeness=_CLOSENESS, persistent=True)
 
     def search(self, wave: Wave, x: float) -> list[Eigenpair]:
         """The unstable modes at a station, or else the least damped. It needs no guess."""

@@ -9,10 +9,12 @@ from functools import cache
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.linalg.lapack import zgetrf, zgetrs
 
 from owns_hpc.arrays import ComplexArray, IndexArray, RealArray
 from owns_hpc.flow.gas import Gas
 from owns_hpc.flow.tabulated import Layer
+from owns_hpc.linalg.single import small_eigenvalues
 
 _POINTS = 38  # of Chebyshev collocation. They are few, since the cost goes as their cube
 _HALF, _TOP = 0.7, 30.0  # half of the points lie below the first; both are in units of delta* + 3 theta
@@ -26,6 +28,9 @@ _FREQUENCY_RATIO = 1.05  # between the waves whose envelope is taken
 _SLOWEST = 0.02  # phase speed. It keeps the frequency of a lost mode positive
 _MOST_OVERSHOOT = 1.05  # of a spline in frequency, over the fastest growth that was computed
 _CLOSEST_KNOTS = 0.03  # in log omega. A spline through closer ones would ring, so straight lines are used
+_PARTS = 8  # into which a spline's intervals are cut
+_INVERSE_STEPS = 3  # with one set of factors
+_KEPT_REACH = 0.01  # of a phase speed: if those steps move it further, they are repeated from there
 _SLOWEST_GROUP = 0.15  # velocity. It bounds Gaster's relation where the mode is poorly known
 _CORRECTION_RANGE = 0.8, 1.25  # the parabola may change Gaster's growth only by such a factor
 _X_STEP = 0.1  # in log x, between the stations that are solved
@@ -50,18 +55,23 @@ def quick_envelope(layer: Layer, gas: Gas, reynolds: float) -> RealArray:
     growth = np.maximum(_spatial_growth(speeds), -_MOST_DECAY) / theta[:, None]
     logs = np.log(omegas * (edge[used, 0] / scale)[:, None])
     frequencies = np.arange(logs.min(), logs.max(), np.log(_FREQUENCY_RATIO))
+    fine_logs, fine_growth = _subdivided(np.arange(float(len(_WAVENUMBERS))), np.array([logs, growth]))[0]
+    fine_growth = np.minimum(fine_growth, _MOST_OVERSHOOT * growth.max(axis=1, keepdims=True, initial=0))
     rates = [
-        np.minimum(
-            CubicSpline(own, values)(np.clip(frequencies, own[0], own[-1])), _MOST_OVERSHOOT * values.max(initial=0)
-        )
-        if np.diff(own).min() > _CLOSEST_KNOTS
-        else np.interp(frequencies, own, values)
-        for own, values in zip(logs, growth, strict=True)
+        np.interp(frequencies, *(fine if np.diff(rough[0]).min() > _CLOSEST_KNOTS else rough))
+        for fine, rough in zip(zip(fine_logs, fine_growth, strict=True), zip(logs, growth, strict=True), strict=True)
     ]
     known = (frequencies >= logs[:, :1]) & (frequencies <= logs[:, -1:])
     gains = PchipInterpolator(layer.x[used], np.where(known, rates, np.minimum(rates, 0))).antiderivative()
     amplitudes = gains(np.clip(layer.x, *layer.x[used[[0, -1]]]))
     return (amplitudes - np.minimum.accumulate(amplitudes)).max(axis=1)
+
+
+def _subdivided(knots: RealArray, values: RealArray, orders: int = 1) -> list[RealArray]:
+    """A spline along the last axis, and its derivatives, at points close enough to be joined by straight lines."""
+    spline, index = CubicSpline(knots, values, axis=-1), np.arange(len(knots))
+    fine = np.interp(np.arange(_PARTS * index[-1] + 1) / _PARTS, index, knots)
+    return [spline(fine, order) for order in range(orders)]
 
 
 def _spatial_growth(speeds: ComplexArray) -> RealArray:
@@ -86,8 +96,12 @@ def _sampled(x: RealArray, shape: RealArray, may_grow: RealArray) -> RealArray:
 def _phase_speeds(y: RealArray, u: RealArray, reynolds: RealArray, alphas: RealArray) -> ComplexArray:
     """The least stable mode's complex phase speed, as (station, wavenumber)."""
     heights, second, fourth = _collocation()
-    splines = [(CubicSpline(own, values), np.minimum(heights, own[-1])) for own, values in zip(y, u, strict=True)]
-    speed, speed_yy = (np.array([spline(at, order) for spline, at in splines])[..., None] for order in (0, 2))
+    # All stations share one spline, in the first one's heights.
+    (fine_y, fine_u), (y_slope, u_slope), (y_bend, u_bend) = _subdivided(y[0], np.array([y, u]), 3)
+    speed, speed_yy = (
+        np.array([np.interp(heights, *own) for own in zip(fine_y, values, strict=True)])[..., None]
+        for values in (fine_u, (u_bend - u_slope * y_bend / y_slope) / y_slope**2)
+    )
     identity = np.eye(len(heights))
 
     def matrices(rows: IndexArray, column: int) -> tuple[ComplexArray, RealArray]:
@@ -100,15 +114,14 @@ def _phase_speeds(y: RealArray, u: RealArray, reynolds: RealArray, alphas: RealA
 
     def refined(rows: IndexArray, column: int, guess: ComplexArray, shape: ComplexArray) -> tuple[ComplexArray, ...]:
         operator, laplacian = matrices(rows, column)
-        for _ in range(2):
-            pushed = (laplacian @ shape.view(float)).view(complex)
-            solved = np.linalg.solve(operator - guess[:, None, None] * laplacian, pushed)
-            guess = guess + (solved.conj() * shape).sum(axis=(1, 2)) / (np.abs(solved) ** 2).sum(axis=(1, 2))
-            shape = solved / np.abs(solved).max(axis=1, keepdims=True)
-        return guess, shape
+        found, shape = _inverse_iteration(operator, laplacian, guess, shape)
+        if (far := np.abs(found - guess) > _KEPT_REACH).any():
+            found[far], shape[far] = _inverse_iteration(operator[far], laplacian[far], found[far], shape[far])
+        return found, shape
 
     speeds, every = np.zeros(alphas.shape, complex), np.arange(len(y))
-    values = np.linalg.eigvals(np.linalg.solve(*matrices(every, _SEED)[::-1]))
+    operator, laplacian = matrices(every, _SEED)
+    values = np.array([*map(small_eigenvalues, (np.linalg.inv(laplacian) @ operator.view(float)).view(complex))])
     best = np.where((values.real > 0) & (values.real < _FASTEST), values.imag, -np.inf).argmax(axis=1)
     speeds[:, _SEED], seed = refined(every, _SEED, values[every, best] + 1e-7, np.exp(-heights)[:, None] + 0j * speed)
     for way, stop in ((1, len(_WAVENUMBERS)), (-1, -1)):
@@ -125,6 +138,19 @@ def _phase_speeds(y: RealArray, u: RealArray, reynolds: RealArray, alphas: RealA
             rows, shape = rows[kept], shape[kept]
             speeds[rows, column] = found[kept]
     return speeds
+
+
+def _inverse_iteration(
+    operator: ComplexArray, laplacian: RealArray, guess: ComplexArray, shape: ComplexArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """Each station's eigenvalue near the guess, and its shape."""
+    shifted: ComplexArray = operator - guess[:, None, None] * laplacian
+    factors = [zgetrf(own.T, overwrite_a=True)[:2] for own in shifted]
+    for _ in range(_INVERSE_STEPS):
+        last, pushed = shape, (laplacian @ shape.view(float)).view(complex)
+        shape = np.reshape([zgetrs(*own, rhs, 1)[0] for own, rhs in zip(factors, pushed, strict=True)], last.shape) + 0j
+    squares = (np.abs(shape) ** 2).sum(axis=(1, 2))
+    return guess + (shape.conj() * last).sum(axis=(1, 2)) / squares, shape / np.sqrt(squares)[:, None, None]
 
 
 @cache

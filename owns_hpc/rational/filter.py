@@ -9,6 +9,8 @@ from owns_hpc.errors import NumericalError
 
 _ITERATIONS = 500  # of Aberth's method. It converges cubically, so only a failure reaches this
 _ROOT_TOLERANCE = 1e-7  # a pole's last step, over its distance to the nearest parameter
+_MOST_BY_EIGENVALUES = 40  # up to this order, a dense eigenvalue problem is the quickest start for that method
+_LARGEST_RESIDUE = 1e4  # of R, over its furthest pole. With a larger one, rounding would spoil that start
 _SINGULAR_CUTOFF = 1e-8  # relative: directions of the Cauchy matrix below it are not fitted
 
 
@@ -49,8 +51,20 @@ def find_poles(parameters: Parameters, guess: ComplexArray | None = None) -> Com
 
     The expanded polynomial is never formed: its roots lose every digit by N = 100.
     """
+    if guess is None and parameters.order <= _MOST_BY_EIGENVALUES:
+        guess = _as_eigenvalues(parameters)
+    poles = None if guess is None else _aberth(parameters, guess.copy())
+    if poles is None:
+        poles = _aberth(parameters, _spread_between(parameters.retention, parameters.removal))
+    if poles is None:
+        raise NumericalError(
+            f"the poles of the order-{parameters.order} filter did not converge; change projector.order"
+        )
+    return poles
+
+
+def _aberth(parameters: Parameters, poles: ComplexArray) -> ComplexArray | None:
     retention, removal = parameters.retention, parameters.removal
-    poles = _spread_between(retention, removal) if guess is None else guess.copy()
     moving = np.arange(len(poles))
     for _ in range(_ITERATIONS):
         with np.errstate(all="ignore"):
@@ -68,9 +82,18 @@ def find_poles(parameters: Parameters, guess: ComplexArray | None = None) -> Com
         moving = moving[np.abs(step) > _ROOT_TOLERANCE * nearest + 1e-15 * np.abs(poles[moving])]
         if not len(moving):
             return poles
-    if guess is not None:
-        return find_poles(parameters)
-    raise NumericalError(f"the poles of the order-{parameters.order} filter did not converge; change projector.order")
+    return None
+
+
+def _as_eigenvalues(parameters: Parameters) -> ComplexArray | None:
+    """Rough poles, from R's partial fractions. None if its own poles are too close together to have such fractions."""
+    removal, share = parameters.removal, parameters.balance / (1 + parameters.balance)
+    gaps = removal[:, None] - removal + np.eye(len(removal))
+    with np.errstate(all="ignore"):
+        residues = share * np.prod((removal[:, None] - parameters.retention) / gaps, axis=1)
+    if not np.abs(residues).max() < _LARGEST_RESIDUE * np.abs(removal).max():
+        return None
+    return np.linalg.eigvals(np.diag(removal) - residues[:, None])  # type: ignore[return-value]
 
 
 def _spread_between(retention: ComplexArray, removal: ComplexArray) -> ComplexArray:

@@ -1,4 +1,7 @@
-"""Keeping freed memory for the next station. Private."""
+"""Sparing a command the work of memory management that it does not need. Private."""
+
+import atexit
+import gc
 
 
 def keep_freed_memory() -> None:
@@ -7,3 +10,8 @@ def keep_freed_memory() -> None:
     Without this, a rank that happened to free none runs the nonlinear terms 60% slower, and the others wait.
     """
     bytes(30 << 20)  # never touched, and just under the most that glibc learns from
+
+
+def skip_last_collection() -> None:
+    """Python would search all of SciPy for garbage on its way out, which takes a tenth of a second."""
+    atexit.register(gc.freeze)

@@ -115,7 +115,7 @@ def solvers_share(*arguments):
         seconds[part] += perf_counter() - start
         return result
 
-    for kernel, name in product((_band, _boxes, _tiles), ("factorise", "solve")):
+    for kernel, name in [*product((_band, _boxes, _tiles), ("factorise", "solve")), (_tiles, "krylov")]:
         setattr(kernel, name, partial(timed, getattr(kernel, name), "solvers"))
     sides.study_cases = partial(timed, sides.study_cases, "study")
     with redirect_stdout(sys.stderr):

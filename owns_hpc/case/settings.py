@@ -232,10 +232,11 @@ def data_of(case: Case) -> dict[str, dict[str, RealArray]]:
 
 def changed(case: Case, values: dict[str, Any]) -> Case:
     """A copy with other values, which are not checked."""
+    sections: dict[str, dict[str, Any]] = {}
     for name, value in values.items():
         section, item = name.split(".")
-        case = replace(case, **{section: replace(getattr(case, section), **{item: value})})
-    return case
+        sections.setdefault(section, {})[item] = value
+    return replace(case, **{section: replace(getattr(case, section), **own) for section, own in sections.items()})
 
 
 def identity(case: Case, prefix: str = "") -> dict[str, str]:

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 from owns_hpc.commands.links import all_complete, watched_links
 from owns_hpc.commands.site import StopRequests, forget_srun, forgive_closed_pipes, launcher, on_terminal, typed_in_srun
 from owns_hpc.errors import InputError, OwnsError
-from owns_hpc.heap import keep_freed_memory
+from owns_hpc.heap import keep_freed_memory, skip_last_collection
 from owns_hpc.progress import shown
 from owns_hpc.threads import hold_threads
 
@@ -57,6 +57,7 @@ def launch(
     """Parse and run, and return the exit status. With `checkpoints`, it listens for a request to stop."""
     hold_threads()
     keep_freed_memory()
+    skip_last_collection()
     forgive_closed_pipes()
     stop_requested = StopRequests() if checkpoints else lambda: False
     launched = launcher()

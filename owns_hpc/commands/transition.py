@@ -14,6 +14,7 @@ from owns_hpc.errors import InputError, NumericalError
 if TYPE_CHECKING:
     from owns_hpc.case.settings import Case
     from owns_hpc.results.parts import Parts
+    from owns_hpc.results.polar import Polar
     from owns_hpc.results.transition import Transition
     from owns_hpc.studies.envelopes.coordinates import OperatingPoint
     from owns_hpc.studies.envelopes.sides import StreamFlags
@@ -60,9 +61,10 @@ def _joined(argv: Sequence[str]) -> list[str]:
 
 
 def _transition(arguments: Namespace, console: Console) -> int:
-    from owns_hpc.commands.reports.transition import summarise
-    from owns_hpc.linalg.sharing.ranks import on_root
+    from owns_hpc.commands.reports.transition import polar_table, stream_lines, summarise
+    from owns_hpc.linalg.sharing.ranks import on_each, on_root
     from owns_hpc.results.parts import Parts
+    from owns_hpc.results.polar import polar_of
     from owns_hpc.results.transition import write_transition
 
     if arguments.critical_n is not None:
@@ -73,12 +75,22 @@ def _transition(arguments: Namespace, console: Console) -> int:
         console.say("stopped, with the finished waves kept. Go on with --restart.")
         return EXIT_STOPPED
 
+    is_polar, sources = len(studies) > 1, list(map(Path, arguments.sources)) if from_tables else paths[: len(studies)]
+    polar = on_root(console.comm, lambda: polar_of(sources, studies)) if is_polar else {}
+
+    def write() -> None:
+        """Rank 0 draws a polar, which takes as long as the others do to write its studies."""
+        comm, spared = console.comm, int(is_polar and console.comm.size > 1)
+        for path, study in list(zip(paths, studies, strict=False))[comm.rank - spared :: comm.size - spared]:
+            if comm.rank >= spared and not study.failure:
+                write_transition(path, study, arguments.overwrite or arguments.restart)
+        if is_polar and comm.rank == 0:
+            _write_polar(polar, paths[len(studies) :])
+
     def finish() -> None:
         for path, study in zip(paths, studies, strict=False):
             if study.failure:
                 console.warn(f"{study.case.output.title}: {study.failure}")
-            else:
-                write_transition(path, study, arguments.overwrite or arguments.restart)
             Parts.beside(path).remove()
             if len(studies) == 1:
                 console.say(summarise(study))
@@ -86,11 +98,11 @@ def _transition(arguments: Namespace, console: Console) -> int:
             for text in dict.fromkeys(text for own in warnings.values() for text in own):
                 sides = " and ".join(name for name, own in warnings.items() if text in own)
                 console.warn(f"{f'{study.case.output.title}, ' * (len(studies) > 1)}{sides}: {text}")
-        if len(studies) > 1:
-            sources = list(map(Path, arguments.sources)) if from_tables else paths[: len(studies)]
-            _write_polar(sources, studies, paths[len(studies) :], console)
+        if is_polar:
+            console.say("\n".join([polar_table(polar), *stream_lines(studies[0].case)]))
         console.say(f"{'result':<8}{', '.join(map(str, paths[len(studies) :] or paths))}")
 
+    on_each(console.comm, write)
     on_root(console.comm, finish)
     is_complete = all(side.complete for study in studies for side in study.sides.values())
     return 0 if is_complete and not any(study.failure for study in studies) else NumericalError.exit_status
@@ -174,15 +186,12 @@ def _claim(arguments: Namespace, names: list[str]) -> tuple[list[Path], list["Pa
     return paths, folders
 
 
-def _write_polar(sources: list[Path], studies: list["Transition"], paths: list[Path], console: Console) -> None:
-    from owns_hpc.commands.reports.transition import polar_table, stream_lines
+def _write_polar(polar: "Polar", paths: list[Path]) -> None:
     from owns_hpc.figures.pictures import draw, save
     from owns_hpc.files.storage import write_atomically
     from owns_hpc.results.exports import columns_csv
-    from owns_hpc.results.polar import polar_of, write_polar
+    from owns_hpc.results.polar import write_polar
 
-    polar = polar_of(sources, studies)
     write_polar(paths[0], polar)
     write_atomically(paths[1], columns_csv(polar))
     save(draw(paths[:1], None), paths[2])
-    console.say("\n".join([polar_table(polar), *stream_lines(studies[0].case)]))

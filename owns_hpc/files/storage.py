@@ -153,10 +153,15 @@ def require_writable(path: Path, overwrite: bool, size: float = 0) -> None:
         raise _unwritable(path, error) from None
 
 
-def write_atomically(path: Path, content: bytes, overwrite: bool = True, previous: Path | None = None) -> None:
-    """Write aside, then rename. The file that is replaced moves to `previous`, if that is given."""
+def write_atomically(
+    path: Path, content: bytes, overwrite: bool = True, previous: Path | None = None, durable: bool = True
+) -> None:
+    """Write aside, then rename. The file that is replaced moves to `previous`, if that is given.
+
+    Unless it must be `durable`, this does not wait for the disk, and a power cut may leave the file empty.
+    """
     try:
-        aside = _write_aside(path, content)
+        aside = _write_aside(path, content, durable)
         if not overwrite and path.exists():  # it has appeared since the check, and both are worth keeping
             kept = aside.rename(path.with_name(f"{path.stem}-{secrets.token_hex(3)}{path.suffix}"))
             raise InputError(f"{path} exists, so the new file is {kept}. Add --overwrite to replace a file.")
@@ -174,13 +179,14 @@ def remove_leftovers(path: Path) -> None:
             leftover.unlink(missing_ok=True)
 
 
-def _write_aside(path: Path, content: bytes) -> Path:
+def _write_aside(path: Path, content: bytes, durable: bool = True) -> Path:
     aside = path.with_name(f".{path.name}.{secrets.token_hex(4)}.partial")
     try:
         with aside.open("xb") as file:
             file.write(content)
             file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                os.fsync(file.fileno())
     except OSError:
         with suppress(OSError):
             aside.unlink()

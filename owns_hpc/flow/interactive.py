@@ -8,7 +8,7 @@ The steps along x are BDF2's, since the box scheme's centred ones ring in a bubb
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -179,12 +179,18 @@ class _March:
 
     def _conditions(self, x: float, departure: float, slope: float) -> box.EdgeConditions:
         """Behind the turn the reference's speed is held, since its recovery belongs to the turbulent layer."""
-        surface, own = self.surface, self.reference.whole_departure
         if self.turn is None:
-            return surface.conditions(x, departure + own(x), slope + own(x, 1))
-        speed = float(surface.velocity(x))
+            own, own_slope = self._reference_at(x)
+            return self.surface.conditions(x, departure + own, slope + own_slope)
+        speed, speed_slope = self.surface.speed_at(x)
         held = float(np.log(abs(self.turn.speed / speed)))
-        return surface.conditions(x, departure + held, slope - float(surface.velocity(x, 1)) / speed)
+        return self.surface.conditions(x, departure + held, slope - speed_slope / speed)
+
+    @cached_property
+    def _reference_at(self) -> Callable[[float], tuple[float, float]]:
+        """Its departure, and the slope of that."""
+        departure = self.reference.whole_departure
+        return lru_cache(1)(lambda x: (departure(x), departure(x, 1)))
 
     def _solved(self, x: float) -> _Station | None:
         gas, past, steps = self.surface.gas, self.stations[:-3:-1], self._steps

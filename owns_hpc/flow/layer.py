@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -52,8 +52,9 @@ class Surface:
     def conditions(self, x: float, departure: float = 0.0, departure_slope: float = 0.0) -> box.EdgeConditions:
         """`departure` is the logarithm of the edge speed over the table's."""
         x = max(x, _ORIGIN * self.velocity.table["s"][-1])
-        u = self.velocity(x) * np.exp(departure)
-        slope = self.velocity(x, 1) * np.exp(departure) + u * departure_slope
+        given, given_slope = self.speed_at(x)
+        u = given * np.exp(departure)
+        slope = given_slope * np.exp(departure) + u * departure_slope
         edge, acceleration = self.gas.at_speed(u), x * slope / u
         density, viscosity = edge.density, edge.viscosity
         spreading = (1 + acceleration - x * density * u * slope * self._rho_mu_slope(edge)) / 2
@@ -73,6 +74,12 @@ class Surface:
             roundness=min(roundness, _ROUNDEST),
             pressure=float(edge.pressure),
         )
+
+    @cached_property
+    def speed_at(self) -> Callable[[float], tuple[float, float]]:
+        """The table's speed and its slope. An iteration asks for them at one x many times."""
+        velocity = self.velocity
+        return lru_cache(4)(lambda x: (float(velocity(x)), float(velocity(x, 1))))
 
     def _rho_mu_slope(self, edge: State) -> RealArray:
         """d ln(rho mu) / dp at constant entropy, with p in units of rho U^2."""

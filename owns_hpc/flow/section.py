@@ -1,6 +1,7 @@
 """A section's table made ready for a boundary layer: its sides, arc length, curvature and chord."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
@@ -157,7 +158,14 @@ def _warnings_about_ends(x_over_c: RealArray) -> list[str]:
 
 
 def _geometry(table: Table) -> Table:
-    x, y = table["x"], table["y"]
+    fitted = _fitted_geometry(np.array([table["x"], table["y"]], float).tobytes())
+    return {name: column.copy() for name, column in fitted.items()}
+
+
+@lru_cache(maxsize=4)
+def _fitted_geometry(points: bytes) -> Table:
+    """A study reads its table many times, and a polar's tables all have one shape."""
+    x, y = np.frombuffer(points).reshape(2, -1)
     chords = np.append(0, np.cumsum(np.hypot(np.diff(x), np.diff(y))))
     # Rounding to few decimals would otherwise pass for ripples, with concave stretches between them.
     least = rounding_noise(np.append(x, y))

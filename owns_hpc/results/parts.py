@@ -69,8 +69,10 @@ class Parts:
             return None
 
     def save(self, key: object, content: Any) -> None:
-        write_atomically(self.path(key), json.dumps(content, default=lambda array: array.tolist()).encode())
-        Checkpoints(self.path(key)).remove(tidy=False)
+        """It does not wait for the disk, since `load` passes over a file that a crash has spoilt."""
+        path, text = self.path(key), json.dumps(content, default=lambda array: array.tolist())
+        write_atomically(path, text.encode(), durable=False)
+        Checkpoints(path).remove(tidy=False)
 
     def outcome(self, key: object) -> Outcome | None:
         try:

@@ -87,9 +87,15 @@ class MarchedSearch:
         new = [
             key for key in dict.fromkeys(keys.values()) if self.local.branches[key] and key not in self.ridges.outcomes
         ]
+        new.sort(key=self._cost, reverse=True)  # dealt out in turn, they then give the ranks even shares
         outcomes = self.ridges.outcomes | dict(zip(new, self.local.shared(self._march, new), strict=True))
         for place, key in keys.items():
             self.ridges.add(place, outcomes.get(key), self.local.ridges.outcomes.get(key))
+
+    def _cost(self, key: WaveKey) -> int:
+        """A wave's stations, counted twice if it is oblique, since it then has one more variable."""
+        spans = np.searchsorted(self.marcher.grid.x, [branch.track.lifetime() for branch in self.local.branches[key]])
+        return int(np.diff(spans).sum()) * (2 if key[1] else 1)
 
     def _march(self, key: WaveKey) -> Outcome | None:
         parts, branches = self.marcher.parts, self.local.branches[key]

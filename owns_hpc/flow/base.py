@@ -1,7 +1,7 @@
 """What every base flow offers: profiles with their derivatives, and the state of the edge."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -125,9 +125,21 @@ class Splines(NamedTuple):
 
 
 @lru_cache(maxsize=8192)
-def _remembered(method: Any, x: float) -> Any:
+def remembered(method: Any, x: float) -> Any:
     """The waves of a study ask about the same stations."""
     return method(x)
+
+
+@lru_cache(maxsize=512)
+def _remembered_splines(method: Callable[[float], Splines], x: float) -> Splines:
+    """These are far larger. A station is sampled on several grids."""
+    return method(x)
+
+
+def forget_stations() -> None:
+    """Of every flow."""
+    remembered.cache_clear()
+    _remembered_splines.cache_clear()
 
 
 class BaseFlow(ABC):
@@ -158,10 +170,8 @@ class BaseFlow(ABC):
     def _splines(self, x: float) -> Splines:
         """The layer at one x."""
 
-    @lru_cache(maxsize=512)  # noqa: B019 (the oldest flows soon drop out)
     def _splines_at(self, x: float) -> Splines:
-        """A station is sampled on several grids."""
-        return self._splines(x)
+        return _remembered_splines(self._splines, x)
 
     def wall(self, x: float) -> WallShape:
         return self._splines_at(float(x)).wall
@@ -196,15 +206,15 @@ class BaseFlow(ABC):
 
     def edge(self, x: float) -> Edge:
         """The outer stream at `x`."""
-        return _remembered(self._edge, float(x))
+        return remembered(self._edge, float(x))
 
     def thickness(self, x: float) -> float:
         """The height above which u and w are within 1% of the edge speed of their edge values."""
-        return _remembered(self._thickness, float(x))
+        return remembered(self._thickness, float(x))
 
     def shear(self, x: float) -> float:
         """du/dy at the wall, in units of the edge speed and the thickness. It is 1.6 on a plate."""
-        return _remembered(self._shear, float(x))
+        return remembered(self._shear, float(x))
 
     def _shear(self, x: float) -> float:
         (scale, _, _), coefficients, _ = self._splines_at(x)

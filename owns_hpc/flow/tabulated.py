@@ -1,14 +1,13 @@
 """A base flow given by its values on a grid."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from owns_hpc.arrays import RealArray
 from owns_hpc.errors import InputError
-from owns_hpc.flow.base import SPLINE_DEGREE, Backflow, BaseFlow, Splines, WallShape
+from owns_hpc.flow.base import SPLINE_DEGREE, Backflow, BaseFlow, Splines, WallShape, remembered
 from owns_hpc.flow.gas import Gas
 
 _EARLY_INLET = 100.0  # R_delta, where a study names none
@@ -117,10 +116,9 @@ class TabulatedFlow(BaseFlow):
     def h3(self, x: RealArray | float) -> RealArray:
         if not self.radius:
             return super().h3(x)
-        return self._radius(x) / self.radius if isinstance(x, np.ndarray) else self._h3_at(x)
+        return self._h3(x) if isinstance(x, np.ndarray) else remembered(self._h3, x)
 
-    @lru_cache(maxsize=2048)  # noqa: B019 (the oldest flows soon drop out)
-    def _h3_at(self, x: float) -> RealArray:
+    def _h3(self, x: RealArray | float) -> RealArray:
         return self._radius(x) / self.radius
 
     def _first_reaching(self, r_delta: float) -> float:

@@ -149,7 +149,7 @@ INLINE void NAME(backward)(const problem *p, long point, lanes *x, const int blo
     }
 }
 
-/* The check: the rows are summed with irregular weights, and that one equation must hold (Huang and Abraham's checksum).
+/* The check: the rows are summed with irregular weights, and that one equation must hold, like a checksum.
  * Rounding errors do not cancel in such a sum, and all the lanes share the work of forming it.
  * This adds one point's rows of a matrix to the `sums` of its columns.
  */

@@ -21,7 +21,6 @@ _FAST_SHIFT = 0.5  # the most that y_half moves outwards, in thicknesses
 _FAST_MACH = 4  # it has done so by this Mach number
 _SHARP_R_DELTA = 2000  # above it, the thinning critical layer needs more points
 _SHARP_EDGE_MACH = 3.5  # above it the points rise in proportion, since the layer's edge grows thin
-_KEPT_GRIDS = 2048  # every level at every tracked station
 MACK_MACH = 2  # Mack modes need a faster edge than this
 
 
@@ -35,9 +34,14 @@ class NestedGrids:
         self.cold = is_cold(flow, float(stations[-1]))
         sharpness = max(1, self.mach / _SHARP_EDGE_MACH) * reynolds_sharpness(flow, stations[-1])
         self._points = _FEWEST_POINTS * sharpness
-        self.grid = lru_cache(_KEPT_GRIDS)(self._grid)
+        self._made: dict[tuple[float, int, bool], Grid] = {}
 
-    def _grid(self, x: float, level: int, contour: bool = False) -> Grid:
+    def grid(self, x: float, level: int, contour: bool = False) -> Grid:
+        if (x, level, contour) not in self._made:
+            self._made[x, level, contour] = self._grid(x, level, contour)
+        return self._made[x, level, contour]
+
+    def _grid(self, x: float, level: int, contour: bool) -> Grid:
         """Slow flows and cold walls need their points at the wall, and fast flows further out."""
         size = _rounded(self.flow.thickness(x))
         share = COLD_HALF if self.cold else _SLOW_HALF + outward_shift(self.mach)

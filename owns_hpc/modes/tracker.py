@@ -54,7 +54,7 @@ class ModeTracker:
         self.grids = NestedGrids(flow, stations)
         self._search_level = _COLD_LEVEL * self.grids.cold
         self._system = lru_cache(_KEPT_SYSTEMS)(partial(System, flow, fading=True, revisited=True))
-        self._searched = lru_cache(_KEPT_SEARCHES)(self._search)
+        self._searched: dict[tuple[Wave, float], list[Eigenpair]] = {}
         self._ends_of_growth: dict[tuple[Wave, float, int], float] = {}
 
     def problem(self, wave: Wave, level: int, x: float) -> LocalProblem:
@@ -74,11 +74,13 @@ class ModeTracker:
 
     def search(self, wave: Wave, x: float) -> list[Eigenpair]:
         """The unstable modes at a station, or else the least damped. It needs no guess."""
-        return list(self._searched(wave, x))
-
-    def _search(self, wave: Wave, x: float) -> list[Eigenpair]:
-        problem = self.problem(wave, self._search_level, x)
-        return [Eigenpair(x, mode, problem.heights) for mode in discrete_modes(problem)]
+        if (found := self._searched.pop((wave, x), None)) is None:
+            problem = self.problem(wave, self._search_level, x)
+            found = [Eigenpair(x, mode, problem.heights) for mode in discrete_modes(problem)]
+        self._searched[wave, x] = found
+        if len(self._searched) > _KEPT_SEARCHES:
+            del self._searched[next(iter(self._searched))]
+        return list(found)
 
     def branches(self, wave: Wave, neighbours: Sequence[ModeBranch] = (), scan: bool = True) -> list[ModeBranch]:
         """The branches that grow, strongest first. If none does, the least damped; and if there is no mode, none.

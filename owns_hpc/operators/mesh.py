@@ -2,15 +2,15 @@
 
 from collections import OrderedDict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from owns_hpc.arrays import ComplexArray, RealArray
-from owns_hpc.flow.base import VARIABLES, BaseFlow, Derivatives, Profile
+from owns_hpc.flow.base import VARIABLES, BaseFlow, Derivatives, Profile, forget_stations
 from owns_hpc.flow.far_field import faded
 from owns_hpc.flow.grid import STENCIL, Grid, Nodes
 from owns_hpc.operators.banded import Pattern
@@ -51,6 +51,7 @@ class Mesh:
     adiabatic: bool
     fading: bool
     revisited: bool = False
+    derived: dict[Any, Any] = field(default_factory=dict, init=False)  # what others made of it
 
     @property
     def batch(self) -> int:
@@ -178,12 +179,14 @@ class Mesh:
         return rows.reshape(ny, block, -1)
 
 
-def forget_other_flows(flow: BaseFlow) -> None:
-    """Free the stations of earlier studies, which would otherwise stay until they were crowded out."""
+def forget_flows() -> None:
+    """Free all that earlier studies have left, which would otherwise stay until it was crowded out."""
     global _kept_points
-    for key in [key for key in _kept if key[0].flow is not flow]:
-        _kept_points -= key[0].grid.ny
-        del _kept[key]
+    _kept_points = 0
+    _kept.clear()
+    shared_mesh.cache_clear()
+    _slots.cache_clear()
+    forget_stations()
 
 
 @lru_cache(maxsize=16)

@@ -1,7 +1,7 @@
 """The matrices A, B and C of A q_x = B q + C q_xx at any station, with their boundary conditions."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -156,7 +156,8 @@ class System:
     def _routed(self, names: tuple[Term, ...]) -> tuple["_Routes", ComplexArray]:
         """The terms' routes, and what the wave makes of each one's derivatives in time and along the span."""
         if (found := self._factors.get(names)) is None:
-            routes = _routes(self.mesh, names)
+            if (routes := self.mesh.derived.get(names)) is None:
+                routes = self.mesh.derived[names] = _routes(self.mesh, names)
             in_time, in_span = (-1j * self.wave.omega) ** routes.in_time, (1j * self.wave.beta) ** routes.in_span
             found = self._factors[names] = routes, routes.sign * in_time * in_span
         return found
@@ -191,7 +192,6 @@ class _Routes:
     in_span: IndexArray
 
 
-@lru_cache(maxsize=128)
 def _routes(mesh: Mesh, names: tuple[Term, ...]) -> _Routes:
     slots = [mesh.slots[equation, variable, derivative.count("y")] for equation, variable, derivative in names]
     gather = csr_array((np.ones(len(names), complex), (slots, np.arange(len(names)))), (len(mesh.slots), len(names)))

@@ -11,7 +11,7 @@ from owns_hpc.case.turbulence import BYPASS
 from owns_hpc.case.warnings import warning
 from owns_hpc.errors import InputError
 from owns_hpc.linalg.sharing.ranks import on_root
-from owns_hpc.operators.mesh import forget_other_flows
+from owns_hpc.operators.mesh import forget_flows
 from owns_hpc.planning.flows import beyond_the_flow, make_scaled_flow, with_base_flow
 from owns_hpc.planning.shared_grid import SharedGrid
 from owns_hpc.progress import now_doing
@@ -42,8 +42,8 @@ def study_side(
     case = on_root(comm, lambda: with_base_flow(case, whole=True))
     if case.flow.kind == "edge":  # the case's R_delta may be meant for the other side
         case = changed(case, dict.fromkeys(beyond_the_flow(case)))
+    forget_flows()
     scaled = make_scaled_flow(case)
-    forget_other_flows(scaled.flow)
     start, end = scaled.domain(case)
     if end <= start:
         raise InputError("march.r_end must lie beyond march.r_start.")

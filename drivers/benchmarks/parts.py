@@ -101,7 +101,10 @@ def time_messages(ny):
 
 
 def solvers_share(*arguments):
-    """The share of a transition study that the kernels spend on factorising and solving. Run it in its own process."""
+    """The share of a transition study that the kernels spend on factorising and solving. Run it in its own process.
+
+    A scan's kernel also orthogonalises its solutions, and that is counted with them.
+    """
     from owns_hpc.commands.transition import main
     from owns_hpc.flow import _boxes
     from owns_hpc.linalg import _band, _tiles

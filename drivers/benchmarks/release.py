@@ -5,6 +5,7 @@ from drivers.study import Study  # isort: skip
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 from time import perf_counter
 
@@ -35,6 +36,7 @@ given, scratch, rows = study.arguments, tempfile.TemporaryDirectory(), []
 FOLDER, REYNOLDS = Path(scratch.name), study.size(3e6, 5e5)
 OUTPUT, STREAM = ["-o", FOLDER / "out.h5", "--overwrite"], ["--mach", 0.1, "--reynolds", REYNOLDS]
 IN_RELEASE = [] if study.quick else installed_release(RELEASE, FOLDER / "release")
+ROUNDS = study.size(2, 1)  # of each command, of which the fastest counts
 ROUGHLY = study.size([], ["--method", "lst", "--critical-n", 3, "--side", "upper"])
 
 
@@ -56,7 +58,7 @@ def report(work, ratio, meaning, cost=None, other=None):
     print(f"{work}: {ratio:.3g}", file=sys.stderr, flush=True)
 
 
-def beside_release(work, arguments, rounds=1):
+def beside_release(work, arguments, rounds=ROUNDS):
     """The two take turns, so that a busy spell of the machine hits them alike. Returns the release's cost."""
     line = command_line("transition", *arguments, *OUTPUT, ranks=2)
     old, new = map(min, zip(*[(measure([*IN_RELEASE, *line]), measure(line)) for _ in range(rounds)], strict=True))
@@ -69,7 +71,7 @@ def polar(section):
 
     name, angles = source(given.coordinates, "naca4412"), np.linspace(-2, 8, study.size(11, 2))
     flags = [f"--alpha=-2:8:{len(angles)}", *STREAM, *ROUGHLY, *OUTPUT]
-    cost = measure(command_line("transition", name, *flags, ranks=2))
+    cost = min(measure(command_line("transition", name, *flags, ranks=2)) for _ in range(ROUNDS))
     work = f"a polar of {len(angles)} incidences"
     report(work, cost.seconds / section.seconds, "its time to the release's for one section", cost, section)
     if xfoil.installed():
@@ -87,7 +89,7 @@ def two_ranks(work, example, settings, with_limit=False):
         output = ["-o", FOLDER / f"{name}.h5", "--overwrite"]
         return command_line("march", example, *output, settings=settings | {"output.field_stride": 0}, ranks=ranks)
 
-    one, two = measure(line(1)), measure(line(2))
+    one, two = map(min, zip(*[(measure(line(1)), measure(line(2))) for _ in range(ROUNDS)], strict=True))
     report(work, one.seconds / two.seconds, "one rank's time to that of two", two, one)
     if with_limit:
         with ThreadPoolExecutor() as pool:
@@ -96,8 +98,10 @@ def two_ranks(work, example, settings, with_limit=False):
 
 
 def memory(work, lines):
-    small, large = map(measure, lines)
-    report(work, large.megabytes / small.megabytes, "its memory to the smaller run's", large, small)
+    """`lines` are by size. Caches have fixed limits, so memory should stop growing once they are full."""
+    for (less, small), (more, large) in pairwise({size: measure(line) for size, line in lines.items()}.items()):
+        ratio = large.megabytes / small.megabytes
+        report(f"{work.format(more)}, against {less}", ratio, "its memory to the smaller run's", large, small)
 
 
 SECTION = [source(given.section, "naca4412_a2.csv"), *STREAM, *ROUGHLY]
@@ -124,17 +128,15 @@ two_ranks("a MUMPS march", "hypersonic", LINEAR)
 two_ranks("a nonlinear march", "nonlinear", PAIR, with_limit=True)
 
 for oblique in study.size((0, 1), (0,)):
-    share = in_own_process(time_solvers, study.size(801, 61), oblique, study.size(8, 1))["flop share"]
+    share = in_own_process(time_solvers, study.size(801, 61), oblique, study.size(40, 1))["flop share"]
     report(f"the band kernel, {4 + oblique} variables", share, "its useful flop rate to ZGEMM's")
 
 if not study.quick:
     plate = case("plate", "[flow]\nmach = 0.1\ntemperature = 288\n[march]\nr_start = 500\nr_end = 2200\n")
-    sweeps = [command_line("sweep", plate, "--f", f"1.5e-5:6e-5:{count}", *OUTPUT, ranks=2) for count in (16, 128)]
-    memory("a sweep of 128 waves, against 16", sweeps)
-    flags = ["--solver", "band", "--set", "output.field_stride=0", *OUTPUT]
-    marches = [
-        command_line("march", "incompressible", *flags, settings={"march.nx": nx}, ranks=2) for nx in (200, 2000)
-    ]
-    memory("a march of 2000 stations, against 200", marches)
+    sweeps = {n: command_line("sweep", plate, "--f", f"1.5e-5:6e-5:{n}", *OUTPUT, ranks=2) for n in (16, 128, 512)}
+    memory("a sweep of {} waves", sweeps)
+    flags = ["incompressible", "--solver", "band", "--set", "output.field_stride=0", *OUTPUT]
+    marches = {nx: command_line("march", *flags, settings={"march.nx": nx}, ranks=2) for nx in (200, 2000, 8000)}
+    memory("a march of {} stations", marches)
 study.table(rows)
 scratch.cleanup()

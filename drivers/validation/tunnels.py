@@ -33,15 +33,21 @@ def rows_of(name):
 
 
 def places(section, reynolds, side, **point):
-    """A laminar side counts as turning at the trailing edge. Behind a bubble, transition ends at reattachment."""
+    """A laminar side counts as turning at the trailing edge. Behind a bubble, transition ends at reattachment.
+
+    A side with no verdict counts at local theory's point, since leaving it out would flatter the mean.
+    """
     try:
         found = transition(section, mach=MACH, reynolds=reynolds, turbulence=TURBULENCE, side=side, **point)[side]
     except OwnsError as error:
         return dict.fromkeys(("separation", "onset", "reattachment", "end"), np.nan) | {"verdict": str(error)}
+    otherwise = 1.0 if found.verdict == "laminar" else np.nan
+    if not found.verdict and found.lst:
+        otherwise = found.lst.transition().get("x_over_c", np.nan)
     closes = found.reattachment.get("x", 0) >= found.transition.get("x", np.inf)
     return {
         "separation": found.separation.get("x_over_c", np.nan),
-        "onset": found.x_over_c or (1.0 if found.verdict == "laminar" else np.nan),
+        "onset": found.x_over_c or otherwise,
         "reattachment": found.reattachment.get("x_over_c", np.nan),
         "end": (found.reattachment if closes else found.turbulent).get("x_over_c", np.nan),
         "verdict": found.verdict,

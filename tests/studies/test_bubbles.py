@@ -1,5 +1,6 @@
 import csv
 from pathlib import Path
+from unittest.mock import Mock
 
 import h5py
 import numpy as np
@@ -15,9 +16,11 @@ from owns_hpc.flow.coupling.closure import DISPLACEMENT, MOMENTUM, SPEED
 from owns_hpc.flow.coupling.section import SIDES
 from owns_hpc.flow.surface import section_of, surface_of
 from owns_hpc.planning.backflow import absolute_instability
+from owns_hpc.planning.bubbles import onset as onsets
 from owns_hpc.planning.bubbles.references import own_transition
 from owns_hpc.planning.bubbles.section import Criterion, coupled_flow, with_pressures
 from owns_hpc.planning.flows import with_base_flow, with_bubble
+from owns_hpc.studies.envelopes.bubbles import with_onset_doubt
 from owns_hpc.studies.envelopes.coordinates import operating_points
 from owns_hpc.studies.envelopes.sides import StreamFlags, case_of
 
@@ -195,3 +198,28 @@ def test_strong_reversed_flow_is_warned_of():
     x = np.linspace(0, 1, 5)
     assert not absolute_instability(x, 0.1 * x, str)
     assert "from 0.75" in absolute_instability(x, 0.2 * x, lambda place: f"{place:.2f}")[0]
+
+
+def searched(monkeypatch, answer):
+    """The search on a made-up flow whose transition point is `answer` of its onset, and its last try."""
+    x, s = np.linspace(0.01, 1, 500), np.linspace(0, 1, 21)
+    monkeypatch.setattr(onsets, "march_interactive", lambda _, own, *rest, **more: Mock(layer=Mock(x=x, own=own)))
+    monkeypatch.setattr(onsets, "quick_envelope", lambda layer, *_: 9 + 1000 * (x - answer(layer.own.onset)))
+    search, onset = onsets.OnsetSearch(9, on_panels=False), 0.47
+    while not search.settled:
+        last, onset = onset, search.next_onset(Mock(velocity=Mock(table={"s": s})), Mock(onset=onset))
+    return search, last
+
+
+@pytest.mark.parametrize("following", [0.1, 0.85])
+def test_the_search_for_an_onset_knows_how_far_it_stops_short(monkeypatch, following):
+    search, last = searched(monkeypatch, lambda onset: 0.5 + following * (onset - 0.5))
+    assert search.doubt == pytest.approx(following * (0.5 - last)) and (search.doubt > 0.01) == (following > 0.5)
+
+
+def test_a_jump_in_the_answer_is_doubted_and_warned_of(monkeypatch, bubble):
+    search, _ = searched(monkeypatch, lambda onset: 0.51 if onset < 0.5 else 0.485)
+    assert 0.01 < search.doubt < 0.025
+    side = with_onset_doubt(bubble["upper"], search.doubt)
+    assert codes(side) == ["unsettled-onset"]
+    assert (side.settled - bubble["upper"].settled) * side.sweep.scales.length == pytest.approx(search.doubt)

@@ -27,6 +27,7 @@ class SectionFlow:
     lift: float | None
     onsets: RealArray
     state: RealArray  # (variable, node), on the wall and then in the wake
+    doubts: tuple[float, ...] = (0.0, 0.0)  # that a search has left in the onsets
 
     @property
     def wall(self) -> RealArray:

@@ -58,6 +58,7 @@ def solve_bubble(case: Case, attached: Arrays | None) -> Arrays:
     stored = stored_arrays(case, section, surface.velocity, _first(marched.layer, count), marched.separation)
     numbers = {"plateau_end": viscous.plateau_end, "reattachment": _reattachment(surface, viscous, marched)}
     numbers["onset"] = viscous.reference.onset * viscous.is_own
+    numbers["onset_doubt"] = viscous.doubt
     numbers["turbulent"] = _friction_peak(rows, viscous.reference.onset) if attached is None else None
     curves = {"reversal": marched.reversal, "quick_envelope": envelope}
     stored |= {name: values[:count] for name, values in curves.items()}

@@ -44,6 +44,7 @@ class ViscousFlow(NamedTuple):
     rows: Table  # its layer
     plateau_end: float | None  # where the given pressures' own transition is
     is_own: bool = True  # whether its onset was put where this layer's N-factor asks
+    doubt: float = 0.0  # that of the search for it
 
 
 def tied_from(surface: Surface, layer: Layer) -> float:
@@ -199,13 +200,15 @@ def _on_plateau(surface: Surface, flow: WindowFlow, earlier: tuple[Reference, ..
 def _at_own_onset(surface: Surface, flow: WindowFlow, earlier: tuple[Reference, ...], level: float) -> ViscousFlow:
     """The pressures hold no bubble, so the layer makes its own, which turns at the critical N."""
     end = float(flow.s[-1])
-    search, onset = OnsetSearch(level, end), flow.s[0] + _FIRST_BUBBLE * flow.state[MOMENTUM, 0]
+    search, onset = OnsetSearch(level, end, on_panels=False), flow.s[0] + _FIRST_BUBBLE * flow.state[MOMENTUM, 0]
+    tried: dict[float, ViscousFlow] = {}
     for _ in range(MOST_ROUNDS):
         flow = flow.with_onset(onset := min(onset, end))
         stuck, reference = flow.onset != onset, _reference(surface, flow, earlier, end)
         onset = search.next_onset(surface, reference)
+        tried[reference.onset] = ViscousFlow(reference, _window_rows(flow), None)
         if search.settled:
-            return ViscousFlow(reference, _window_rows(flow), None)
+            return tried[search.best]._replace(doubt=search.doubt)
         if stuck and onset > flow.onset:
             break
     raise NotCarried(_NO_BUBBLE)

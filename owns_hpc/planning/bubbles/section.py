@@ -105,7 +105,7 @@ def _settled(case: Case, flow: SectionFlow, criteria: dict[str, Criterion]) -> S
             # A bubble of a panel or two may have a solution only for some places of its onset on the panel.
             search.settled |= 0 < gap < search.spacing and stuck > 0
         if all(search.settled for search in searches.values()):
-            return flow
+            return replace(flow, doubts=tuple(search.doubt for search in searches.values()))
         stuck += short.any()
         if stuck == _MOST_STUCK:
             raise CouplingError("the flow has no solution with a laminar layer as long as the N-factor asks for")

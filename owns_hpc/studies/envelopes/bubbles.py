@@ -73,7 +73,21 @@ def _carried(
         own, folder = changed(case, {"march.method": "lst"}), parts and Parts(parts.folder / "lst")
         if (local := study_side(own, solver, comm, folder, stop_requested)).complete:
             side = _by_local_theory(local)
-    return _with_bubble(side, is_coupled(case))
+    side = _with_bubble(side, is_coupled(case))
+    return with_onset_doubt(side, float(data_of(side.sweep.case)[STORED_FLOW].get("onset_doubt", 0)))
+
+
+def with_onset_doubt(side: Side, doubt: float) -> Side:
+    """Allows for what the search for the onset has left unsettled, which is a distance in the table's unit."""
+    if not (doubt and side.transition):
+        return side
+    text = (
+        "the transition point and the pressures move each other so much that it is known only to about "
+        f"{doubt:.3f} of the chord."
+    )
+    is_news = doubt > _NOTABLE_GAP and "unsettled-onset" not in [own.code for own in coded(side.warnings)]
+    warnings = (*side.warnings, *[warning("unsettled-onset", text)] * is_news)
+    return replace(side, settled=side.settled + doubt * _Ruler(side).per_s, warnings=warnings)
 
 
 def _by_local_theory(local: Side) -> Side:

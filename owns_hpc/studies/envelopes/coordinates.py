@@ -27,7 +27,7 @@ from owns_hpc.progress import now_doing
 from owns_hpc.results.envelope import critical_crossing
 from owns_hpc.results.parts import Parts
 from owns_hpc.results.transition import Side, Transition
-from owns_hpc.studies.envelopes.bubbles import CONSISTENT, study_through_bubble
+from owns_hpc.studies.envelopes.bubbles import CONSISTENT, study_through_bubble, with_onset_doubt
 from owns_hpc.studies.envelopes.sides import (
     CHORD,
     REYNOLDS,
@@ -159,7 +159,8 @@ def _study(
         for name in point.sides if is_plain else ("upper", "lower"):
             own = changed(case, {"flow.side": name})
             folder = parts and Parts(parts.folder / f"{name}-{number}")
-            sides[name] = study_through_bubble(own, solver, comm, folder, stop_requested)
+            side = study_through_bubble(own, solver, comm, folder, stop_requested)
+            sides[name] = with_onset_doubt(side, flow.doubts[list(SIDES).index(name)])
             gaps[name], corrected = _corrected(sides[name], criteria[name])
             criteria = criteria | ({name: corrected} if abs(gaps[name]) > CONSISTENT else {})
         if max(map(abs, gaps.values())) <= CONSISTENT:

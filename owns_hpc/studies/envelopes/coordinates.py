@@ -173,7 +173,8 @@ def _study(
         name: replace(sides[name], warnings=(*sides[name].warnings, *stalls[name], *hidden)) for name in point.sides
     }
     section = drawing(case, {name: changed(case, {"flow.side": name}) for name in shown})
-    return Transition(case, shown, section, float(np.degrees(flow.incidence)), flow.cl, flow.cd)
+    incidence = float(np.degrees(flow.incidence)) if point.alpha is None else point.alpha
+    return Transition(case, shown, section, incidence, flow.cl, flow.cd)
 
 
 def _corrected(side: Side, old: Criterion) -> tuple[float, Criterion]:

@@ -10,6 +10,10 @@ SHELL := bash
 IN_VENV := . .venv/bin/activate &&
 CORES := $(shell nproc)
 READY := .venv/ready
+# Each rank collects the tests itself, which for the whole suite takes longer than running those marked `mpi`.
+MPI_TESTS := $(shell grep -rl --include='test_*.py' 'mark\.mpi' tests)
+# The tests start Python some hundred times, and it should compile each module only once.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test lint site driver-test hosts-test slurm-test clean
 
@@ -30,9 +34,8 @@ demo: $(READY)
 	$(IN_VENV) owns plot out/hypersonic.result.h5
 
 test: $(READY)
-	$(IN_VENV) python -m compileall -q owns_hpc drivers
 	$(IN_VENV) timeout 1500 python -m pytest -n $$(( $(CORES) < 8 ? $(CORES) : 8 )) --dist worksteal -q -m "not mpi"
-	$(IN_VENV) timeout 300 mpirun -n 4 tools/rank_zero_speaks.sh python -m pytest -q --with-mpi -m mpi -p no:cacheprovider
+	$(IN_VENV) timeout 300 mpirun -n 4 tools/rank_zero_speaks.sh python -m pytest -q --with-mpi -m mpi -p no:cacheprovider $(MPI_TESTS)
 
 lint: $(READY)
 	$(IN_VENV) ruff check . && ruff format --check . && mypy && lint-imports

@@ -55,8 +55,10 @@ fi
 numpy_major=$("$PYTHON" -c 'import numpy; print(numpy.__version__.split(".")[0])')
 echo "Installing Python packages into .venv"
 .venv/bin/python -m pip install --quiet --no-compile "numpy==$numpy_major.*" --editable '.[test]'
-# pip would compile on one core. Some packages ship files that are not meant to compile, so failures do not count.
-.venv/bin/python -m compileall -qq -j 0 -x '/tests/' .venv/lib owns_hpc >/dev/null 2>&1 || true
+# pip would compile on one core, and also what only the tests import. Some packages ship files that are not meant to
+# compile, so failures do not count.
+unused='/(tests|_pytest|babel|docutils|hypothesis|mypyc?|pandas|pip|pygments|setuptools|sphinx|sympy|xarray)/'
+.venv/bin/python -m compileall -qq -j 0 -x "site-packages(/.*)?$unused" .venv/lib owns_hpc >/dev/null 2>&1 || true
 
 # One test runs under a second MPI. It is fetched now, so that `make test` needs no package index.
 { .venv/bin/python -m pip install --quiet --no-deps --only-binary=:all: --prefix .venv/mpich mpich &&

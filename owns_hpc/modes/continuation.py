@@ -24,7 +24,7 @@ _MOST_MISSES = 6  # stations in a row, which is wider than any crossing of a con
 _NEGLIGIBLE = np.log(1e5)  # below the peak
 _SAMPLES_A_STEP = 6  # of the amplitude, between tracked stations
 LEAD_IN = 1.0  # the log of what a wave loses between the start of its march and its neutral point
-_LONGEST_LEAD = 4  # that neutral point's x over the start's
+LONGEST_LEAD = 4  # that neutral point's x over the start's
 _CLOSENESS = 0.002  # of the wavenumber: a step that misses its prediction by more may have changed mode
 _TOLERANCE_SHARE = 0.05  # of that closeness, for Newton's iteration, which leaves about the square of its tolerance
 _FEWEST_SAMPLES = 400  # of the amplitude over a whole track, so that a short one has a sharp neutral point too
@@ -136,7 +136,7 @@ class Track:
         """The stretch worth marching: from shortly ahead of the neutral point until the wave is as small again."""
         (x, logs, factors), neutral = self.growth, self.neutral_point()
         level = np.interp(neutral, x, logs)
-        ahead = x[(x < neutral) & ((logs > level + LEAD_IN) | (x < neutral / _LONGEST_LEAD))]
+        ahead = x[(x < neutral) & ((logs > level + LEAD_IN) | (x < neutral / LONGEST_LEAD))]
         behind = x[(x > max(x[factors.argmax()], neutral)) & (logs < min(level, level + factors.max() - LEAD_IN))]
         return float(ahead.max(initial=x[0])), float(behind.min(initial=x[-1]))
 
@@ -184,7 +184,7 @@ class Continuation:
             return (
                 (rise > _LEAD_MARGIN * LEAD_IN and is_fading(path))
                 or rise > _DEEPEST_LEAD
-                or path[-1].x < path[logs.index(lowest)].x / _LONGEST_LEAD
+                or path[-1].x < path[logs.index(lowest)].x / LONGEST_LEAD
             )
 
         def is_dead(path: list[Eigenpair]) -> bool:

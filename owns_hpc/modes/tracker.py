@@ -118,7 +118,7 @@ class ModeTracker:
         for seed in sorted(seeds, key=lambda seed: seed.mode.alpha.imag * seed.x**0.5):
             if any(self.lies_on(branch, seed.x, seed.mode.alpha) for branch in found):
                 continue
-            branch = self._branch(wave, seed, level)
+            branch = self.branch(wave, seed, level)
             if branch and branch.n_factor and not any(self._contains(old, branch) for old in found):
                 found = [old for old in found if not self._contains(branch, old)] + [branch]
         return sorted(found, key=lambda branch: -branch.n_factor)
@@ -202,11 +202,11 @@ class ModeTracker:
         """Following it shows whether it grows between the stations that were searched."""
         ranked = sorted(seeds, key=lambda seed: seed.mode.alpha.imag * self.flow.thickness(seed.x))
         for seed in ranked[:_MOST_DAMPED_TRIES]:
-            if (branch := self._branch(wave, seed, 0)) and (len(branch.track.x) > 1 or len(self.stations) == 1):
+            if (branch := self.branch(wave, seed)) and (len(branch.track.x) > 1 or len(self.stations) == 1):
                 return [branch]
         return []
 
-    def _branch(self, wave: Wave, seed: Eigenpair, level: int) -> ModeBranch | None:
+    def branch(self, wave: Wave, seed: Eigenpair, level: int = 0) -> ModeBranch | None:
         """Follow a mode on ever finer grids, until the next would hardly change the N-factor."""
         best, misses = None, 0
         while level <= FINEST_LEVEL and misses <= self._search_level + 2:

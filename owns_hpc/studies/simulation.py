@@ -33,7 +33,7 @@ from owns_hpc.rational.automatic import MOST_POLES
 from owns_hpc.results.march import MEASURES, Result
 from owns_hpc.studies.field_check import FieldCheck, check_field
 from owns_hpc.studies.harmonics import harmonic_curves
-from owns_hpc.studies.late_inlet import late_inlet
+from owns_hpc.studies.inlet_review import inlet_transient, late_inlet
 from owns_hpc.studies.planes import plane_arrays, review_plane
 from owns_hpc.timing import Costs
 
@@ -244,6 +244,8 @@ class _Attempt:
             findings += error_monitor.review_state(plan, record.history.states[-1]) if record.history.states else []
             controls.n_error = error_monitor.n_error(plan, done) if plan.in_study else 0.0
             findings += review_plane(plan) if plan.plane else on_root(self.comm, lambda: late_inlet(plan, done))
+            if not (plan.plane or any(own.serious for own in findings)):  # those would explain a gap in N
+                findings += on_root(self.comm, lambda: inlet_transient(plan, done))
             if self.case.flow.kind == "cfd" and controls.scaled is None:  # a study checks its field once
                 wave, ends = plan.system.wave, scaled.domain(self.case)
                 checked = on_root(self.comm, lambda: check_field(self.case, scaled, wave, *ends))

@@ -69,13 +69,13 @@ class Marcher:
     costs: Costs = field(default_factory=Costs)
 
     def wave(self, key: WaveKey) -> Wave:
-        return self.scaled.wave(self._case(key))
+        return self.scaled.wave(self.case_of(key))
 
     def as_given(self, key: WaveKey, group: MPI.Intracomm) -> Outcome:
         """The wave as `march` would run it, from the case's own inlet. Collective."""
         plans: list[Plan] = []
         try:
-            result, outcome = self._simulate(self._case(key), key, group, Controls(planned=plans.append))
+            result, outcome = self._simulate(self.case_of(key), key, group, Controls(planned=plans.append))
         except NoModeError:
             return self.without_mode()
         except OwnsError as error:
@@ -138,7 +138,7 @@ class Marcher:
 
     def _marched(self, key: WaveKey, number: int, branch: ModeBranch, group: MPI.Intracomm, whole: bool) -> Outcome:
         """A march that is not trusted is tried again with more care, and then from nearer its neutral point."""
-        case = changed(self._case(key), {"march.tolerance": self.grid.tolerance, "march.nx": None})
+        case = changed(self.case_of(key), {"march.tolerance": self.grid.tolerance, "march.nx": None})
         first, end = branch.track.lifetime()
         later = float(np.sqrt(first * branch.track.neutral_point()))
         for start, careful in dict.fromkeys([(first, False), (first, True), (later, True)]):
@@ -190,7 +190,7 @@ class Marcher:
             texts.append(warning("mode-lost", text))
         return texts
 
-    def _case(self, key: WaveKey) -> Case:
+    def case_of(self, key: WaveKey) -> Case:
         values = {"disturbance.f": key[0], "disturbance.b": key[1], "output.field_stride": 0}
         return changed(self.sweep.case, values | {"projector.solver": self.solver})
 

@@ -78,7 +78,7 @@ class PlaneMarcher(Marcher):
     """A wave may have several modes that lead in turn, so each that grows much is marched."""
 
     def as_given(self, key: WaveKey, group: MPI.Intracomm) -> Outcome:
-        case = self._case(key)
+        case = self.case_of(key)
         if case.forcing.kind or case.disturbance.profile:
             return self._on_planes(case, key, None, group)
         try:

@@ -1,4 +1,4 @@
-"""The growth that a march misses because its inlet lies behind the wave's neutral point."""
+"""What a march's inlet does to its N-factor: the growth that it misses, and the transient that it sheds."""
 
 from dataclasses import replace
 
@@ -6,19 +6,22 @@ import numpy as np
 from mpi4py import MPI
 
 from owns_hpc.arrays import ComplexArray
-from owns_hpc.case.settings import changed
-from owns_hpc.checks.error_monitor import Finding, blow_up
+from owns_hpc.checks.error_monitor import Finding
 from owns_hpc.curves import n_factor
-from owns_hpc.errors import NumericalError
-from owns_hpc.linalg.solver import choose_solver
-from owns_hpc.methods.owns import march_one_way
-from owns_hpc.methods.record import MarchRecord
+from owns_hpc.modes.branch import ModeBranch
 from owns_hpc.modes.continuation import Eigenpair, Track
 from owns_hpc.modes.local import LocalProblem
 from owns_hpc.modes.tracker import ModeTracker
 from owns_hpc.planning.plan import Plan
 from owns_hpc.planning.shared_grid import SharedGrid, earliest
-from owns_hpc.timing import Costs
+from owns_hpc.studies.other_inlets import (
+    INLET_TRANSIENT,
+    LEAST_MOVE,
+    NOTABLE_GAP,
+    inlet_gap,
+    later_inlets,
+    marched_again,
+)
 
 _NOTABLE = 0.1  # in N
 _LEAST_DECAY = 0.1  # a wave that first decays by more than this has started ahead of its neutral point
@@ -27,6 +30,40 @@ _FURTHEST_AHEAD = 50  # the inlet's x over that of the first place where earlier
 _LEAST_ROOM = 0.95  # if the flow starts later than this share of the inlet's x, no earlier inlet is worth advising
 _TRACKING_STEP = 0.1  # in log x, ahead of the inlet
 _TRACKING_LEVEL = 2  # of the grid there. The result only goes into a warning, so a coarse one will do
+_RECOVERY = 2  # a wave has climbed out of a transient's dip by this many times the dip's x
+
+
+def inlet_transient(plan: Plan, rows: ComplexArray) -> list[Finding]:
+    """A warning, if a later inlet gives another N-factor: one that is still ahead of the growth, or a study's own.
+
+    Those marches are run only if the wave leaves its lowest amplitude notably faster than local theory's does.
+    """
+    flow, x = plan.system.flow, plan.x
+    if not plan.from_mode or plan.in_study or plan.harmonics or plan.case.march.method in ("lst", "pse"):
+        return []
+    factors = n_factor(amplitude := rows[plan.case.output.measure])
+    peak = int(factors.argmax())
+    dip = int(amplitude[: peak + 1].argmin())
+    behind, edge = slice(dip, int(np.searchsorted(x, _RECOVERY * x[dip]))), flow.edge(x[dip])
+    excess = factors[behind] + (plan.mode_phase[behind] - plan.mode_phase[dip]).imag
+    if np.hypot(edge.u, edge.w) < edge.sound_speed or min(excess.max(), factors[peak]) < NOTABLE_GAP:
+        return []
+    inlets, of_study = later_inlets(max(x[0], plan.track.x[0]), x[dip]), plan.track.lifetime()[0]
+    inlets += [of_study] * bool(LEAST_MOVE * x[0] < of_study < x[peak] / LEAST_MOVE)
+    if not inlets:
+        return []
+    grid = SharedGrid(flow, float(x[0]), float(x[peak]), plan.case.march.tolerance)
+    if not (branch := _branch(plan, grid, min(inlets))):
+        return []
+    gap = inlet_gap(grid, plan.case, branch, inlets, float(x[peak]), float(factors[peak]), MPI.COMM_SELF)
+    return [Finding(INLET_TRANSIENT, gap.text, serious=False)] * (gap.size > NOTABLE_GAP)
+
+
+def _branch(plan: Plan, grid: SharedGrid, start: float) -> ModeBranch | None:
+    """The march's mode on a study's grids, from `start` on."""
+    problem = LocalProblem(plan.reference.search, plan.track.nearest(min(plan.track.neutral_point(), grid.x[-1])))
+    branch = grid.tracker.branch(plan.system.wave, Eigenpair(problem.x, plan.track.guess(problem), problem.heights))
+    return branch and replace(branch, track=grid.tracker.extended(branch, start))
 
 
 def late_inlet(plan: Plan, rows: ComplexArray) -> list[Finding]:
@@ -73,17 +110,5 @@ def _by_march(plan: Plan, seed: Eigenpair, peak: float) -> tuple[float, float] |
     grid = SharedGrid(plan.system.flow, seed.x, peak, plan.case.march.tolerance)
     if not (branches := grid.tracker.follow(plan.system.wave, [seed])):
         return None
-    solver = choose_solver(None, "owns-s", 1, study=True)[0]
-    defaults = dict.fromkeys(("grid.ny", "grid.y_half", "grid.y_max", "march.nx"))
-    settings = {"march.method": "owns-s", "march.carrier": "mode", "march.tolerance": grid.tolerance}
-    case = replace(changed(plan.case, defaults | settings), projector=type(plan.case.projector)(solver=solver))
-    branch = branches[0]
-    try:
-        early = grid.plan(changed(case, {"output.field_stride": 0}), branch, (branch.track.lifetime()[0], peak))
-        record = MarchRecord.empty(len(early.x))
-        march_one_way(early, record, MPI.COMM_SELF, Costs(), lambda record: None)
-    except NumericalError:
-        return None
-    if blow_up(early, record.rows) is not None:
-        return None
-    return float(n_factor(record.rows[case.output.measure]).max()), float(early.x[0])
+    found = marched_again(grid, plan.case, branches[0], (branches[0].track.lifetime()[0], peak))
+    return found and (float(found[1].max()), float(found[0][0]))

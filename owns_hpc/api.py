@@ -109,7 +109,7 @@ def run_sweep(
         Pair the two lists item by item, instead of crossing them.
     """
     from owns_hpc.studies.envelopes.sweep import prepare_sweep, run_waves
-    from owns_hpc.studies.envelopes.sweep_review import envelope_warnings, wave_warnings
+    from owns_hpc.studies.envelopes.sweep_review import oblique_warning, wave_warnings
     from owns_hpc.studies.field_check import check_envelope
 
     lists = _lists(f=f, frequency=hertz, b=b, wavelength=wavelength, m=m)
@@ -119,7 +119,7 @@ def run_sweep(
         run_waves(marcher, ranks)
         sweep = marcher.sweep
         notices += check_envelope(sweep, marcher.scaled, ranks).warnings
-        sweep.warnings = coded([*notices, *wave_warnings(sweep, failures=True), *envelope_warnings(marcher, ranks)])
+        sweep.warnings = coded([*notices, *wave_warnings(sweep, failures=True), *oblique_warning(marcher, ranks)])
     _warn(ranks, sweep.warnings)
     return sweep
 

@@ -57,7 +57,7 @@ def _sweep(arguments: Namespace, console: Console) -> int:
     from owns_hpc.results.parts import Parts
     from owns_hpc.results.sweep import shard_waves, write_sweep
     from owns_hpc.studies.envelopes.sweep import prepare_sweep, run_waves
-    from owns_hpc.studies.envelopes.sweep_review import envelope_warnings, wave_warnings
+    from owns_hpc.studies.envelopes.sweep_review import oblique_warning, wave_warnings
     from owns_hpc.studies.field_check import FieldCheck, check_envelope
 
     comm, start, shard = console.comm, perf_counter(), _parse_shard(arguments.shard)
@@ -94,7 +94,7 @@ def _sweep(arguments: Namespace, console: Console) -> int:
 
     with console.progress():
         run_waves(marcher, comm, arguments.ranks_per_case, report)
-        found = [] if sweep.status == "stopped" else [*wave_warnings(sweep, False), *envelope_warnings(marcher, comm)]
+        found = [] if sweep.status == "stopped" else [*wave_warnings(sweep, False), *oblique_warning(marcher, comm)]
         checked = FieldCheck() if sweep.status == "stopped" else check_envelope(sweep, marcher.scaled, comm)
     for remark in checked.remarks:
         console.say(remark)
@@ -167,7 +167,7 @@ def _merge(arguments: Namespace, console: Console) -> int:
         sweep.case = load(sweep.case, {"output.critical_n": arguments.critical_n}, needs_wave=False)
     for problem in problems:
         console.warn(problem)
-    found = wave_warnings(sweep, False)
+    found = [*sweep.warnings, *wave_warnings(sweep, False)]
     sweep.warnings = (*problems, *found)
     write_sweep(arguments.output, sweep, arguments.overwrite)
     return conclude(sweep, found, arguments.output, console)

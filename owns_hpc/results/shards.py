@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from owns_hpc.case.settings import identity
-from owns_hpc.case.warnings import warning
+from owns_hpc.case.warnings import INCOMPLETE, coded, warning
 from owns_hpc.errors import InputError
 from owns_hpc.files.checkpoint import differences
 from owns_hpc.results.sweep import Sweep, read_sweep
@@ -34,7 +34,7 @@ def has_same_stations(ours: Sweep, theirs: Sweep) -> bool:
 
 
 def merge(paths: list[Path]) -> tuple[Sweep, list[str]]:
-    """One sweep from its shards, and a line for each shard that is absent or unreadable."""
+    """One sweep from its shards, with their warnings of the flow, and a line for each that cannot be read."""
     shards, problems = {}, []
     for path in paths:
         try:
@@ -50,6 +50,11 @@ def merge(paths: list[Path]) -> tuple[Sweep, list[str]]:
         if shard.waves != first.waves or shard.shard[1] != first.shard[1]:
             raise InputError(f"{path} is a shard of another sweep: its list of waves or its number of shards differs.")
         merged.outcomes |= shard.outcomes
+    # What the waves said, and what is missing, must be counted again for the whole.
+    of_waves = coded(line for outcome in merged.outcomes.values() for line in outcome.warnings.splitlines())
+    recounted = {INCOMPLETE, "missing-shard", "wave-failed", *(text.code for text in of_waves)}
+    every = coded(dict.fromkeys(text for shard in shards.values() for text in shard.warnings))
+    merged.warnings = tuple(text for text in every if text.code not in recounted)
     absent = sorted(set(range(first.shard[1])) - {shard.shard[0] for shard in shards.values()})
     problems += [f"shard {index} of {first.shard[1]} is missing." for index in absent]
     return merged, [warning("missing-shard", text) for text in problems]

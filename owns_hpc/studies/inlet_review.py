@@ -36,19 +36,20 @@ _RECOVERY = 2  # a wave has climbed out of a transient's dip by this many times 
 def inlet_transient(plan: Plan, rows: ComplexArray) -> list[Finding]:
     """A warning, if a later inlet gives another N-factor: one that is still ahead of the growth, or a study's own.
 
-    Those marches are run only if the wave leaves its lowest amplitude notably faster than local theory's does.
+    The first is tried only if the wave leaves its lowest amplitude notably faster than local theory's does.
     """
     flow, x = plan.system.flow, plan.x
-    if not plan.from_mode or plan.in_study or plan.harmonics or plan.case.march.method in ("lst", "pse"):
+    if not plan.from_mode or plan.in_study or plan.harmonics or plan.case.march.method == "lst":
         return []
     factors = n_factor(amplitude := rows[plan.case.output.measure])
     peak = int(factors.argmax())
     dip = int(amplitude[: peak + 1].argmin())
-    behind, edge = slice(dip, int(np.searchsorted(x, _RECOVERY * x[dip]))), flow.edge(x[dip])
-    excess = factors[behind] + (plan.mode_phase[behind] - plan.mode_phase[dip]).imag
-    if np.hypot(edge.u, edge.w) < edge.sound_speed or min(excess.max(), factors[peak]) < NOTABLE_GAP:
+    if not _is_supersonic(plan, x[dip]) or factors[peak] < NOTABLE_GAP:
         return []
-    inlets, of_study = later_inlets(max(x[0], plan.track.x[0]), x[dip]), plan.track.lifetime()[0]
+    behind = slice(dip, int(np.searchsorted(x, _RECOVERY * x[dip])))
+    excess = factors[behind] + (plan.mode_phase[behind] - plan.mode_phase[dip]).imag
+    inlets = later_inlets(max(x[0], plan.track.x[0]), x[dip]) if excess.max() > NOTABLE_GAP else []
+    of_study = plan.track.lifetime()[0]
     inlets += [of_study] * bool(LEAST_MOVE * x[0] < of_study < x[peak] / LEAST_MOVE)
     if not inlets:
         return []
@@ -57,6 +58,11 @@ def inlet_transient(plan: Plan, rows: ComplexArray) -> list[Finding]:
         return []
     gap = inlet_gap(grid, plan.case, branch, inlets, float(x[peak]), float(factors[peak]), MPI.COMM_SELF)
     return [Finding(INLET_TRANSIENT, gap.text, serious=False)] * (gap.size > NOTABLE_GAP)
+
+
+def _is_supersonic(plan: Plan, x: float) -> bool:
+    edge = plan.system.flow.edge(x)
+    return bool(np.hypot(edge.u, edge.w) > edge.sound_speed)
 
 
 def _branch(plan: Plan, grid: SharedGrid, start: float) -> ModeBranch | None:
@@ -81,8 +87,13 @@ def late_inlet(plan: Plan, rows: ComplexArray) -> list[Finding]:
     seed = Eigenpair(inlet, plan.track.guess(problem), problem.heights)
     missed, start = _by_local_theory(plan, seed)
     excess = np.log(amplitude[-1] / amplitude[0]) + plan.mode_phase[-1].imag
-    is_non_parallel = not is_local and factors.any() and abs(excess) > _NON_PARALLEL * max(np.log(end / inlet), 1)
-    if is_non_parallel and (earlier := _by_march(plan, seed, float(plan.x[factors.argmax()]))):
+    is_non_parallel = _is_supersonic(plan, inlet) or abs(excess) > _NON_PARALLEL * max(np.log(end / inlet), 1)
+    if (
+        not is_local
+        and factors.any()
+        and is_non_parallel
+        and (earlier := _by_march(plan, seed, float(plan.x[factors.argmax()])))
+    ):
         missed, start = earlier[0] - factors.max(), earlier[1]
     if missed < _NOTABLE:
         return []
@@ -106,9 +117,10 @@ def _by_local_theory(plan: Plan, seed: Eigenpair) -> tuple[float, float]:
 
 
 def _by_march(plan: Plan, seed: Eigenpair, peak: float) -> tuple[float, float] | None:
-    """The N-factor at `peak` that a sweep would give the wave, and where its march starts."""
+    """The N-factor at `peak` that a sweep would give the wave, and where its march starts, if that is earlier."""
     grid = SharedGrid(plan.system.flow, seed.x, peak, plan.case.march.tolerance)
-    if not (branches := grid.tracker.follow(plan.system.wave, [seed])):
+    branches = grid.tracker.follow(plan.system.wave, [seed])
+    if not branches or (start := branches[0].track.lifetime()[0]) > seed.x:
         return None
-    found = marched_again(grid, plan.case, branches[0], (branches[0].track.lifetime()[0], peak))
+    found = marched_again(grid, plan.case, branches[0], (start, peak))
     return found and (float(found[1].max()), float(found[0][0]))

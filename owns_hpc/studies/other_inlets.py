@@ -17,7 +17,7 @@ from owns_hpc.curves import n_factor
 from owns_hpc.errors import NumericalError
 from owns_hpc.linalg.sharing.ranks import shared_map
 from owns_hpc.linalg.solver import choose_solver
-from owns_hpc.methods.owns import march_one_way
+from owns_hpc.methods.lookup import method_for
 from owns_hpc.methods.record import MarchRecord
 from owns_hpc.modes.branch import ModeBranch
 from owns_hpc.planning.shared_grid import SharedGrid
@@ -44,7 +44,7 @@ class InletGap(NamedTuple):
         return (
             f"the N-factor depends on where the march starts: it is {self.own:.2f}, but {self.other:.2f} from R_delta "
             f"= {self.r_delta:.0f}. What the inlet sheds has not died away where the wave starts to grow, so N is "
-            "uncertain by at least that difference."
+            "uncertain by at least that difference. An earlier inlet usually sheds more."
         )
 
 
@@ -52,14 +52,15 @@ def marched_again(
     grid: SharedGrid, case: Case, branch: ModeBranch, span: tuple[float, float]
 ) -> tuple[RealArray, RealArray] | None:
     """The stations and N-factors over a span of x, on a study's settings and not the case's. None if it fails."""
-    solver = choose_solver(None, "owns-s", 1, study=True)[0]
+    method = "pse" if case.march.method == "pse" else "owns-s"  # the others all solve the same equations
+    solver = choose_solver(None, method, 1, study=True)[0]
     defaults = dict.fromkeys(("grid.ny", "grid.y_half", "grid.y_max", "march.nx"))
-    settings = {"march.method": "owns-s", "march.carrier": "mode", "march.tolerance": grid.tolerance}
+    settings = {"march.method": method, "march.carrier": "mode", "march.tolerance": grid.tolerance}
     case = replace(changed(case, defaults | settings), projector=type(case.projector)(solver=solver))
     try:
         plan = grid.plan(changed(case, {"output.field_stride": 0}), branch, span)
         record = MarchRecord.empty(len(plan.x))
-        march_one_way(plan, record, MPI.COMM_SELF, Costs(), lambda record: None)
+        method_for(plan)(plan, record, MPI.COMM_SELF, Costs(), lambda record: None)
     except NumericalError:
         return None
     return (plan.x, n_factor(record.rows[case.output.measure])) if blow_up(plan, record.rows) is None else None

@@ -113,17 +113,16 @@ def _open_ends(search: WaveSearch, branch: ModeBranch, curve: RealArray) -> list
     return ends
 
 
-def uncertainty(ridges: Ridges, gains: RealArray, of_inlet: float) -> float:
+def uncertainty(ridges: Ridges, gains: RealArray) -> float:
     """How far the errors in N might move the transition point, either way, in L.
 
-    They are the leading wave's own and that of its inlet, those of the stations, and the `gains` that waves between
-    those tried might add.
+    They are the leading wave's own, those of the stations, and the `gains` that waves between those tried might add.
     """
     sweep, scores = ridges.sweep(), ridges.envelope()
     if not (point := sweep.transition()):
         return 0.0
     index, leader = int(np.searchsorted(sweep.x, point["x"])), sweep.outcomes[point["f"], point["b"]]
-    error = max(leader.n_error, ridges.error) + of_inlet + _STATION_ERROR * leader.n_factor[index]
+    error = max(leader.n_error, ridges.error) + _STATION_ERROR * leader.n_factor[index]
     earlier = first_crossing(sweep.x, scores + gains + error, float(np.interp(point["x"], sweep.x, scores)))
     later = shifted_transition(sweep, error)
     return float(max(point["x"] - (earlier or 0), (later or sweep.x[-1]) - point["x"]))

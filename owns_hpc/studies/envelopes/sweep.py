@@ -22,6 +22,7 @@ from owns_hpc.results.naming import wave_name
 from owns_hpc.results.outcomes import FINISHED, Outcome, WaveKey, blank_outcome
 from owns_hpc.results.shards import case_differences
 from owns_hpc.results.sweep import Sweep, began_at_inlet, has_other_auto_waves, shard_waves
+from owns_hpc.studies.envelopes.inlet_check import checked_leader
 from owns_hpc.studies.envelopes.one_wave import Marcher, empty_sweep, highest
 from owns_hpc.studies.envelopes.planes import PlaneMarcher, plane_waves
 from owns_hpc.studies.envelopes.seeds import ContinuationSeeds
@@ -114,6 +115,11 @@ def run_waves(
 
     done = as_they_come_free(comm, ranks_per_case, run, waiting, marcher.stop_requested)
     sweep.outcomes |= {waiting[index]: outcome for index, outcome in done.items()}
+    if own_starts and sweep.status != "stopped":  # a wave that is marched as given has had its own inlet reviewed
+        scan = marcher.grid.tracker.branches
+        sweep.outcomes |= checked_leader(
+            marcher, sweep, lambda key: on_root(comm, lambda: scan(marcher.wave(key))), comm
+        )
 
 
 def _by_branches(marcher: Marcher, key: WaveKey, seeds: ContinuationSeeds, group: MPI.Intracomm) -> Outcome:

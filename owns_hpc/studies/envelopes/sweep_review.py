@@ -1,4 +1,4 @@
-"""What a finished sweep cannot vouch for: waves that it left out or never tried, and its leader's inlet."""
+"""What a finished sweep cannot vouch for: waves that it left out, and oblique waves that it never tried."""
 
 from dataclasses import replace
 
@@ -7,13 +7,10 @@ from mpi4py import MPI
 
 from owns_hpc.case.families import critical_n
 from owns_hpc.case.warnings import INCOMPLETE, warning
-from owns_hpc.linalg.sharing.ranks import on_root
 from owns_hpc.progress import now_doing
 from owns_hpc.results.naming import wave_name
 from owns_hpc.results.sweep import Sweep
-from owns_hpc.studies.envelopes.inlet_check import check_inlet
 from owns_hpc.studies.envelopes.one_wave import NO_MODE, Marcher, counted_warnings, empty_sweep
-from owns_hpc.studies.envelopes.sweep import starts_each_wave
 from owns_hpc.studies.envelopes.wave_search import WaveSearch
 
 _MARGIN = 1.0  # in N, on the curve of a wave that is not trusted
@@ -40,20 +37,7 @@ def wave_warnings(sweep: Sweep, failures: bool) -> list[str]:
     return found
 
 
-def envelope_warnings(marcher: Marcher, comm: MPI.Intracomm) -> list[str]:
-    """Those that take more work than the listed waves to find. Collective."""
-    return [*_inlet_warning(marcher, comm), *_oblique_warning(marcher, comm)]
-
-
-def _inlet_warning(marcher: Marcher, comm: MPI.Intracomm) -> list[str]:
-    """Waves that are marched as given have each had their own inlet reviewed."""
-    sweep, tracker = marcher.sweep, marcher.grid.tracker
-    if not starts_each_wave(sweep.case, sweep):
-        return []
-    return check_inlet(marcher, sweep, lambda key: on_root(comm, lambda: tracker.branches(marcher.wave(key))), comm)[1]
-
-
-def _oblique_warning(marcher: Marcher, comm: MPI.Intracomm) -> list[str]:
+def oblique_warning(marcher: Marcher, comm: MPI.Intracomm) -> list[str]:
     """If every wave is plane, a rough search for an oblique one that grows more. Collective."""
     sweep, grid, case = marcher.sweep, marcher.grid, marcher.sweep.case
     if sweep.b.any() or sweep.shard[1] > 1 or case.forcing.kind or case.disturbance.profile or len(sweep.x) < 2:

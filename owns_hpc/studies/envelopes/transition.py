@@ -19,7 +19,7 @@ from owns_hpc.results.naming import place_at
 from owns_hpc.results.parts import Parts
 from owns_hpc.results.transition import CONTAMINATION, Side
 from owns_hpc.studies.envelopes.completeness import review, uncertainty
-from owns_hpc.studies.envelopes.inlet_check import check_inlet
+from owns_hpc.studies.envelopes.inlet_check import checked_leader
 from owns_hpc.studies.envelopes.marched_search import MarchedSearch
 from owns_hpc.studies.envelopes.one_wave import Marcher, empty_sweep
 from owns_hpc.studies.envelopes.wave_search import WaveSearch
@@ -57,22 +57,23 @@ def study_side(
     marches = None if case.march.method == "lst" else MarchedSearch(search)
     if marches:
         marches.run()
+        marches.ridges.outcomes |= checked_leader(
+            search.marcher, marches.ridges.sweep(), search.branches.__getitem__, comm
+        )
     lst = replace(search.ridges.sweep(), case=changed(empty.case, {"march.method": "lst"}))
     sweep = marches.ridges.sweep() if marches else lst
     ridges, gains = (marches.ridges, marches.wanted()[1]) if marches else (search.ridges, search.ridge_gains())
     reaches_end = scaled.separation and end >= scaled.flow.x_range[1]
-    of_inlet, inlet_warnings = check_inlet(search.marcher, sweep, search.branches.__getitem__, comm)
     side = Side(
         sweep=sweep,
         lst=lst if marches else None,
         separation=place_at(empty, scaled.separation) if scaled.separation and reaches_end else {},
-        settled=uncertainty(ridges, gains, of_inlet),
+        settled=uncertainty(ridges, gains),
         attachment_reynolds=scaled.attachment_reynolds,
         warnings=(
             *scaled.warnings,
             *_contamination(scaled.attachment_reynolds),
             *review(search, sweep, lst, bool(marches and marches.has_given_up)),
-            *inlet_warnings,
             *_bypass(case),
         ),
     )

@@ -10,7 +10,7 @@ SHELL := bash
 IN_VENV := . .venv/bin/activate &&
 CORES := $(shell nproc)
 READY := .venv/ready
-# Each rank collects the tests itself, which for the whole suite takes longer than running those marked `mpi`.
+# Each rank collects the tests itself, so it is given only the files that have some for it.
 MPI_TESTS := $(shell grep -rl --include='test_*.py' 'mark\.mpi' tests)
 # The tests start Python some hundred times, and it should compile each module only once.
 unexport PYTHONDONTWRITEBYTECODE

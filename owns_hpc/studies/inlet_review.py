@@ -14,14 +14,7 @@ from owns_hpc.modes.local import LocalProblem
 from owns_hpc.modes.tracker import ModeTracker
 from owns_hpc.planning.plan import Plan
 from owns_hpc.planning.shared_grid import SharedGrid, earliest
-from owns_hpc.studies.other_inlets import (
-    INLET_TRANSIENT,
-    LEAST_MOVE,
-    NOTABLE_GAP,
-    inlet_gap,
-    later_inlets,
-    marched_again,
-)
+from owns_hpc.studies.other_inlets import LEAST_MOVE, NOTABLE_GAP, inlet_gap, later_inlets, marched_again
 
 _NOTABLE = 0.1  # in N
 _LEAST_DECAY = 0.1  # a wave that first decays by more than this has started ahead of its neutral point
@@ -56,8 +49,7 @@ def inlet_transient(plan: Plan, rows: ComplexArray) -> list[Finding]:
     grid = SharedGrid(flow, float(x[0]), float(x[peak]), plan.case.march.tolerance)
     if not (branch := _branch(plan, grid, min(inlets))):
         return []
-    gap = inlet_gap(grid, plan.case, branch, inlets, float(x[peak]), float(factors[peak]), MPI.COMM_SELF)
-    return [Finding(INLET_TRANSIENT, gap.text, serious=False)] * (gap.size > NOTABLE_GAP)
+    return inlet_gap(grid, plan.case, branch, inlets, float(x[peak]), float(factors[peak]), MPI.COMM_SELF).findings
 
 
 def _is_supersonic(plan: Plan, x: float) -> bool:

@@ -12,7 +12,7 @@ from mpi4py import MPI
 
 from owns_hpc.arrays import RealArray
 from owns_hpc.case.settings import Case, changed
-from owns_hpc.checks.error_monitor import blow_up
+from owns_hpc.checks.error_monitor import Finding, blow_up
 from owns_hpc.curves import n_factor
 from owns_hpc.errors import NumericalError
 from owns_hpc.linalg.sharing.ranks import shared_map
@@ -23,7 +23,6 @@ from owns_hpc.modes.branch import ModeBranch
 from owns_hpc.planning.shared_grid import SharedGrid
 from owns_hpc.timing import Costs
 
-INLET_TRANSIENT = "inlet-transient"
 NOTABLE_GAP = 0.2  # in N, between two inlets. That allows each of their transients a tenth
 LEAST_MOVE = 1.05  # in x: an inlet that is nearer to the first would shed the same transient
 
@@ -40,12 +39,13 @@ class InletGap(NamedTuple):
         return abs(self.other - self.own)
 
     @property
-    def text(self) -> str:
-        return (
+    def findings(self) -> list[Finding]:
+        text = (
             f"the N-factor depends on where the march starts: it is {self.own:.2f}, but {self.other:.2f} from R_delta "
             f"= {self.r_delta:.0f}. What the inlet sheds has not died away where the wave starts to grow, so N is "
             "uncertain by at least that difference. An earlier inlet usually sheds more."
         )
+        return [Finding("inlet-transient", text, serious=False)] if self.size > NOTABLE_GAP else []
 
 
 def marched_again(

@@ -79,7 +79,7 @@ def test_a_field_is_prepared_and_marched_to_the_cones_n_factor(folder, cone):
     (folder / "flow.cgns").unlink()
     result = march("cone.h5")
     assert result.n_factor.max() == pytest.approx(5.774, abs=0.05)
-    assert not result.warnings
+    assert [text.code for text in result.warnings] == [text.code for text in march("cone").warnings] == ["late-inlet"]
 
 
 @settings(max_examples=150)

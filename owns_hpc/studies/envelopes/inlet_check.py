@@ -6,23 +6,19 @@ from dataclasses import replace
 import numpy as np
 from mpi4py import MPI
 
-from owns_hpc.case.warnings import warning
+from owns_hpc.arrays import RealArray
+from owns_hpc.case.settings import Case
+from owns_hpc.linalg.sharing.ranks import on_root
 from owns_hpc.modes.branch import ModeBranch
 from owns_hpc.modes.continuation import LONGEST_LEAD
+from owns_hpc.planning.shared_grid import SharedGrid
 from owns_hpc.progress import now_doing
 from owns_hpc.results.envelope import envelope_and_leaders
 from owns_hpc.results.outcomes import Outcome, WaveKey
 from owns_hpc.results.sweep import Sweep
 from owns_hpc.studies.envelopes.curves import local_growth
 from owns_hpc.studies.envelopes.one_wave import Marcher
-from owns_hpc.studies.other_inlets import (
-    INLET_TRANSIENT,
-    LEAST_MOVE,
-    NOTABLE_GAP,
-    inlet_gap,
-    later_inlets,
-    marched_again,
-)
+from owns_hpc.studies.other_inlets import LEAST_MOVE, inlet_gap, later_inlets, marched_again
 
 _UNGROWN = 0.01  # in N: a wave with less has not yet passed its lowest amplitude
 _EARLIER = 2  # the first inlet's x over that of an earlier one
@@ -42,11 +38,22 @@ def checked_leader(
     key = (point["f"], point["b"]) if point else sweep.waves[leaders[envelope.argmax()]]
     outcome, x = sweep.outcomes[key], min(point.get("x", float(sweep.x[envelope.argmax()])), grid.last_marched)
     now_doing("marching the leading wave from other inlets")
-    if f"[{INLET_TRANSIENT}]" in outcome.warnings or not (branches := branches_of(key)):
+    case, curve = marcher.case_of(key), (sweep.x, np.nan_to_num(outcome.n_factor))
+    if not (chosen := on_root(comm, lambda: _other_inlets(grid, case, branches_of(key), curve, x))):
         return {}
+    gap = inlet_gap(grid, case, *chosen, x, float(np.interp(x, *curve)), comm)
+    texts = dict.fromkeys([*outcome.warnings.splitlines(), *(own.warning for own in gap.findings)])
+    return {key: outcome._replace(warnings="\n".join(texts), n_error=max(outcome.n_error, gap.size))}
+
+
+def _other_inlets(
+    grid: SharedGrid, case: Case, branches: list[ModeBranch], curve: tuple[RealArray, RealArray], x: float
+) -> tuple[ModeBranch, list[float]] | None:
+    """The branch that leads at `x`, and the inlets to try. `curve` has the wave's stations and N-factors."""
+    if not branches:
+        return None
     branch = max(branches, key=lambda own: np.nan_to_num(local_growth(own.track, np.array([x])))[0])
-    case, first, curve = marcher.case_of(key), branch.track.lifetime()[0], (sweep.x, np.nan_to_num(outcome.n_factor))
-    own = float(np.interp(x, *curve))
+    first = branch.track.lifetime()[0]
     if curve[1][0] > _UNGROWN:  # its dip lies ahead of the sweep's first station
         curve = marched_again(grid, case, branch, (first, x)) or curve
     inlets = later_inlets(first, float(curve[0][(curve[0] < x) & (curve[1] < _UNGROWN)].max(initial=first)))
@@ -54,6 +61,4 @@ def checked_leader(
         branch = replace(branch, track=grid.tracker.extended(branch, first / _EARLIER))
         earlier = max(first / _EARLIER, float(branch.track.x[0]))
         inlets += [earlier] * (first > LEAST_MOVE * earlier)
-    gap = inlet_gap(grid, case, branch, inlets, x, own, comm)
-    texts = [*outcome.warnings.splitlines(), *[warning(INLET_TRANSIENT, gap.text)] * (gap.size > NOTABLE_GAP)]
-    return {key: outcome._replace(warnings="\n".join(texts), n_error=max(outcome.n_error, gap.size))}
+    return branch, inlets

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from mpi4py import MPI
 
@@ -10,9 +11,10 @@ from owns_hpc.case.consistency import require_linear
 from owns_hpc.case.settings import Case
 from owns_hpc.errors import OwnsError
 from owns_hpc.linalg.sharing.memory import require_memory
-from owns_hpc.linalg.sharing.ranks import on_each, on_root
+from owns_hpc.linalg.sharing.ranks import attempt, on_each, on_root
 from owns_hpc.linalg.sharing.work_queue import as_they_come_free
 from owns_hpc.linalg.solver import choose_solver
+from owns_hpc.modes.branch import ModeBranch
 from owns_hpc.planning.flows import make_scaled_flow, with_base_flow
 from owns_hpc.planning.scaled_flow import ScaledFlow
 from owns_hpc.planning.shared_grid import SharedGrid
@@ -116,10 +118,13 @@ def run_waves(
     done = as_they_come_free(comm, ranks_per_case, run, waiting, marcher.stop_requested)
     sweep.outcomes |= {waiting[index]: outcome for index, outcome in done.items()}
     if own_starts and sweep.status != "stopped":  # a wave that is marched as given has had its own inlet reviewed
-        scan = marcher.grid.tracker.branches
-        sweep.outcomes |= checked_leader(
-            marcher, sweep, lambda key: on_root(comm, lambda: scan(marcher.wave(key))), comm
-        )
+        sweep.outcomes |= checked_leader(marcher, sweep, partial(_found_again, seeds), comm)
+
+
+def _found_again(seeds: ContinuationSeeds, key: WaveKey) -> list[ModeBranch]:
+    """A failure here must not cost the finished sweep."""
+    found = attempt(lambda: seeds.branches(key))
+    return found if isinstance(found, list) else []
 
 
 def _by_branches(marcher: Marcher, key: WaveKey, seeds: ContinuationSeeds, group: MPI.Intracomm) -> Outcome:

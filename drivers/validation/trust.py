@@ -44,7 +44,7 @@ def judge(case, settings, truth):
 
     return {
         # That an inlet lies behind the neutral point is true of some of these flows, and says nothing of their error.
-        "said": "warned" if {text.code for text in result.warnings} - {"late-inlet"} else "nothing",
+        "said": "warned" if {text.code for text in result.warnings} - {"late-inlet", "inlet-transient"} else "nothing",
         "error, %": in_percent(errors),
         "bar, %": in_percent(bars),
         "covered": all(errors[curve] <= bars[curve] for curve in errors),

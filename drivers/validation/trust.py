@@ -43,7 +43,7 @@ def judge(case, settings, truth):
         return round(100 * max(sizes[curve] / truth.peak(curve)[0] for curve in ("u_max", "p_wall")), 3)
 
     return {
-        # That an inlet lies behind the neutral point is true of some of these flows, and says nothing of their error.
+        # A warning about the inlet holds however fine the march is, so it says nothing of its error.
         "said": "warned" if {text.code for text in result.warnings} - {"late-inlet", "inlet-transient"} else "nothing",
         "error, %": in_percent(errors),
         "bar, %": in_percent(bars),

@@ -34,7 +34,7 @@ def has_same_stations(ours: Sweep, theirs: Sweep) -> bool:
 
 
 def merge(paths: list[Path]) -> tuple[Sweep, list[str]]:
-    """One sweep from its shards, with their warnings of the flow, and a line for each that cannot be read."""
+    """One sweep from its shards, with their warnings of the flow, and a line for each absent or unreadable one."""
     shards, problems = {}, []
     for path in paths:
         try:
